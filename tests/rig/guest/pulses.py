@@ -1,0 +1,65 @@
+"""The pulse line: turns each second's script into edges in the kernel."""
+
+import random
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from guest.clock import GuestClock
+from guest.inject import Kind, order
+from guest.wire import Wire
+from receivers import Receiver
+from scenario import Scenario
+from second import Second, to_ns
+
+
+class Delivery(NamedTuple):
+    due_ns: int
+    fire: Callable[[], None]
+
+
+class PulseLine:
+    def __init__(self, scenario: Scenario, source: int, wire: Wire, clock: GuestClock, noise: random.Random) -> None:
+        self.source = source
+        self.device = Path(f"/dev/ptp{source}" if scenario.pulses == "phc" else f"/dev/pps{source}")
+        self.device.chmod(0o666)  # for feeders that drop root
+        self.worst_lateness_ns = 0
+        self._scenario, self._wire, self._clock, self._noise = scenario, wire, clock, noise
+
+    def deliveries(self, second: Second, top_ns: int, receiver: Receiver) -> list[Delivery]:
+        deliveries = []
+        sawtooth_ns = receiver.pulse_ns(second)
+        if second.pulse and sawtooth_ns is not None:
+            start_ns = top_ns + sawtooth_ns + second.displaced_ns
+            delay_ns = to_ns(second.delivery_delay)
+            leading = partial(self._fire, start_ns + second.timestamp_error_ns, leading=True)
+            deliveries.append(Delivery(start_ns + delay_ns, leading))
+            if self._scenario.trailing_edges:
+                end_ns = start_ns + to_ns(receiver.pulse_width)
+                deliveries.append(Delivery(end_ns + delay_ns, partial(self._fire, end_ns, leading=False)))
+        for stray in second.stray_edges:
+            stray_ns = top_ns + to_ns(stray)
+            deliveries.append(Delivery(stray_ns, partial(self._fire, stray_ns, leading=True)))
+        for repeat in second.stale_repeats:
+            deliveries.append(Delivery(top_ns + to_ns(repeat), partial(order, self.source, Kind.PHC_REPEAT)))
+        return deliveries
+
+    async def deliver(self, deliveries: list[Delivery]) -> None:
+        # In turn: as separate timers, the two edges of a 1 ms pulse could swap.
+        for due_ns, fire in sorted(deliveries, key=lambda delivery: delivery.due_ns):
+            await self._clock.until(due_ns)
+            fire()
+            self.worst_lateness_ns = max(self.worst_lateness_ns, self._clock.now() - due_ns)
+
+    def _fire(self, rig_ns: int, leading: bool) -> None:
+        host_ns = self._clock.host_time(rig_ns)
+        asserted = leading != self._scenario.inverted
+        match self._scenario.pulses:
+            case "pps":
+                order(self.source, Kind.PPS_ASSERT if asserted else Kind.PPS_CLEAR, host_ns)
+            case "dcd" if self._wire.pty:
+                order(self._wire.pty.slave, Kind.DCD_ASSERT if asserted else Kind.DCD_CLEAR, host_ns)
+            case "phc":
+                noise_ns = round(self._noise.uniform(-4, 4) + self._noise.gauss(0, 2))
+                order(self.source, Kind.PHC_EDGE, host_ns + noise_ns)

@@ -1,0 +1,7 @@
+"""Models of the receivers: each takes the host's commands and, once a second, gives a pulse and bytes."""
+
+from receivers.common import Receiver
+from receivers.novatel import NovAtel
+from receivers.oncore import Oncore
+
+__all__ = ["NovAtel", "Oncore", "Receiver"]

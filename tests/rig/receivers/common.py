@@ -1,0 +1,33 @@
+"""What the models share."""
+
+from functools import reduce
+from operator import xor
+from typing import Protocol
+
+from second import Second
+
+WEEK = 604_800
+ERA = 1024 * WEEK
+GPS_EPOCH = 315_964_800
+
+
+class Receiver(Protocol):
+    pulse_width: float
+
+    @property
+    def baud(self) -> int: ...
+
+    def power_cycle(self) -> None: ...
+
+    def hear(self, data: bytes) -> None:
+        """Take bytes from the host."""
+
+    def pulse_ns(self, second: Second) -> int | None:
+        """How late this second's pulse is, or None where the receiver sends none."""
+
+    def burst(self, second: Second) -> bytes:
+        """Everything sent in this second, replies included."""
+
+
+def xor_checksum(data: bytes) -> int:
+    return reduce(xor, data, 0)

@@ -1,0 +1,77 @@
+"""What a scenario can ask for."""
+
+import runpy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from receivers import Oncore, Receiver
+from second import Second
+
+LENGTH = 75
+COUNTED_FROM = 35  # seconds lost before this one are start-up
+
+Stage = Callable[[Second], None]
+
+
+@dataclass(frozen=True)
+class ClockStep:
+    at: float  # seconds after the top of second 0
+    by_ns: int
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    receiver: Callable[[], Receiver] = Oncore
+    stage: Stage = lambda second: None
+    length: int = LENGTH
+    starts: int | None = None  # true Unix time of second 0; by default the guest's own
+    flags: list[str] = field(default_factory=list)  # added to the feeder's command line
+
+    # The pulse's way in. A PTP clock's pin adds 3 ns of noise.
+    pulses: Literal["pps", "dcd", "phc"] = "pps"
+    inverted: bool = False  # the on-time edge is `clear`
+    trailing_edges: bool = True
+    leftover_offset_ns: int = 0  # an assert offset left in the PPS device, which must still be there at the end
+
+    # The samples' way out. `rig` is the rig's own reader of shared memory.
+    reader: Literal["rig", "chrony-shm", "chrony-sock", "ntpd-shm"] | None = "rig"
+    reader_starts_first: bool = True  # otherwise it waits for a `start-reader` action
+    ptp4l: bool = False
+
+    # The guest's CLOCK_REALTIME.
+    clock_starts: int | None = None  # roughly, in Unix time
+    clock_steps: tuple[ClockStep, ...] = ()
+
+    # The bounds.
+    tolerance_ns: int = 2  # for each sample
+    may_lose: int = 0  # usable seconds from COUNTED_FROM on that may go without a sample
+    first_by: int | None = None  # the first sample must be for this second or an earlier one
+    steered_rms_ns: int | None = None  # if set, the feeder steers the PTP clock, at least this well
+    log_mentions: str = ""
+
+    def __post_init__(self) -> None:
+        if self.pulses == "phc" and self.moves_clock:
+            raise ValueError(f"{self.name}: the PTP clocks run off CLOCK_REALTIME, so they would be stepped too")
+        if self.pulses != "phc" and self.steered:
+            raise ValueError(f"{self.name}: only a PTP clock can be steered")
+
+    @property
+    def moves_clock(self) -> bool:
+        return self.clock_starts is not None or bool(self.clock_steps)
+
+    @property
+    def steered(self) -> bool:
+        return self.steered_rms_ns is not None
+
+    def script(self, guest_time: int) -> list[Second]:
+        seconds = [Second(index, (self.starts or guest_time) + index) for index in range(self.length)]
+        for second in seconds:
+            self.stage(second)
+        return seconds
+
+
+def load_scenarios(path: Path) -> list[Scenario]:
+    return list(runpy.run_path(str(path))["SCENARIOS"])
