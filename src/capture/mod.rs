@@ -1,0 +1,8 @@
+//! Captures of a receiver's output: raw, or as a hex dump; and what their frames mean.
+
+mod decoder;
+pub mod hex;
+mod input;
+
+pub use decoder::{Decoded, Decoder};
+pub use input::unwrap_text;

@@ -1,0 +1,115 @@
+//! `ppsfeed demo`: the real daemon, between a built-in receiver and a private segment.
+
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+
+use nix::sys::eventfd::EventFd;
+
+use super::Outcome;
+use crate::config::Settings;
+use crate::daemon::{Daemon, Plan};
+use crate::output::layout::{ShmLayout, TimeWidth};
+use crate::output::shm::{Shm, Target};
+use crate::output::slot::{Entry, Slot};
+use crate::pairing::Verdict;
+use crate::pulse::Origin;
+use crate::sim::live::{Live, Timeline};
+use crate::sim::oncore::{Oncore, Variant};
+use crate::sys::shm::Segment;
+use crate::time::{Nanos, UtcSecond, UtcTime};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How long to run
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=86_400))]
+    seconds: u32,
+}
+
+/// What was read back from the segment, against the simulation's truth.
+#[derive(Default)]
+struct Tally {
+    raw: Vec<f64>,
+    corrected: Vec<f64>,
+    withheld: u32,
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let no_memory = |why: String| format!("cannot make a private shared memory segment: {why}");
+    let segment =
+        Segment::private(ShmLayout::for_width(TimeWidth::Bits64).size).map_err(|error| no_memory(error.to_string()))?;
+    let reader = Slot::new(segment).ok_or_else(|| no_memory("it has the wrong size".into()))?;
+    let timeline = Timeline::starting_now();
+    // Three seconds of alarm, with the pulses on either side of each 5 us off.
+    let alarm = (i64::from(args.seconds) / 2).max(6);
+    let receiver = Live::start(Oncore::new(Variant::M12Timing).holding(), timeline, move |second| {
+        second.solution = (alarm..alarm + 3).contains(&second.index).into();
+        second.displaced = if (alarm..=alarm + 3).contains(&second.index) { 5_000 } else { 0 };
+    })?;
+    let plan = Plan {
+        settings: Settings { leap_file: None, ..Settings::default() },
+        serial: receiver.port.clone(),
+        pulses: Origin::Queue(receiver.edges.clone()),
+        outputs: vec![Box::new(Shm::new(Target::Private(reader.segment.id), None))],
+        state_directory: None,
+        runtime_directory: None,
+    };
+    writeln!(
+        out,
+        "A simulated M12+T on {}. Samples are read back from a private SHM segment.\n",
+        receiver.port.display()
+    )?;
+    writeln!(out, "{:8} {:>10} {:>10} {:>10}  verdict", "UTC", "raw error", "sawtooth", "corrected")?;
+    let (stop, mut tally, mut shown) = (EventFd::new().map_err(io::Error::from)?, Tally::default(), Ok(()));
+    Daemon::new(plan)?.run(stop.as_fd(), &mut |verdict| {
+        if shown.is_ok() && tally.seconds() < args.seconds {
+            shown = writeln!(out, "{}", tally.row(verdict, reader.take(), &timeline));
+        }
+        if shown.is_err() || tally.seconds() >= args.seconds {
+            let _ = stop.write(1);
+        }
+    })?;
+    receiver.stop();
+    shown?;
+    writeln!(out, "\n{}", tally.summary())?;
+    Ok(0)
+}
+
+impl Tally {
+    fn seconds(&self) -> u32 {
+        self.corrected.len() as u32 + self.withheld
+    }
+
+    fn row(&mut self, verdict: &Verdict, read: Option<Entry>, timeline: &Timeline) -> String {
+        let now = crate::host_clock::reading();
+        let true_time = Nanos((now.host - (now.steady - verdict.at)).0) + timeline.offset();
+        let clock = UtcSecond::at(true_time.0.div_euclid(Nanos::SECOND.0)).civil();
+        let clock = format!("{:02}:{:02}:{:02}", clock.hour, clock.minute, clock.second);
+        let (Some(entry), Ok(sample)) = (read, verdict.outcome) else {
+            self.withheld += 1;
+            let why = verdict
+                .outcome
+                .err()
+                .map_or("the sample was not there to read".into(), |withheld| withheld.to_string());
+            return format!("{clock} {:>10} {:>10} {:>10}  withheld: {why}", "-", "-", "-");
+        };
+        // The stamp's true time, less the time that the sample gives it: a whole second, or the corrected one.
+        let stamped = UtcTime(entry.host.0) + timeline.offset();
+        let (raw, corrected) = (Nanos(stamped.0).off_second(), stamped - entry.truth);
+        self.raw.push(raw.as_f64());
+        self.corrected.push(corrected.as_f64());
+        format!("{clock} {raw:>10} {:>10} {corrected:>10}  served", sample.lateness)
+    }
+
+    fn summary(&self) -> String {
+        let rms = |errors: &[f64]| (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt();
+        let counts = format!("{} samples read back, {} seconds withheld.", self.corrected.len(), self.withheld);
+        if self.corrected.is_empty() {
+            return format!("{counts} The first sample takes about 5 s.");
+        }
+        format!(
+            "{counts}\nRMS error: {:.1} ns raw, {:.1} ns corrected. Simulated: real timestamps add noise of their own.",
+            rms(&self.raw),
+            rms(&self.corrected)
+        )
+    }
+}

@@ -1,0 +1,147 @@
+//! The command line: a file a command.
+
+mod config;
+mod decode;
+mod demo;
+mod doctor;
+mod downgrade;
+mod generate;
+mod progress;
+mod receiver;
+mod replay;
+mod report;
+mod run;
+mod settings;
+mod simulate;
+mod status;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::logging;
+use crate::text::printable;
+
+/// Feeds corrected, vouched-for 1PPS from Motorola Oncore and NovAtel receivers to chrony, ntpd and PTP
+#[derive(Parser)]
+#[command(name = "ppsfeed", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the daemon, in the foreground, logging to stderr
+    Run(run::Args),
+    /// Run the daemon against a built-in receiver; no hardware, no root
+    Demo(demo::Args),
+    /// Show what a running daemon is doing, and why
+    Status(status::Args),
+    /// Check wiring, permissions and the time daemon, and say how to fix each fault
+    Doctor(doctor::Args),
+    /// Ask and set up the receiver, while the daemon is stopped
+    Receiver(receiver::Args),
+    /// Validate a configuration, or convert an ntp.oncore file
+    #[command(subcommand)]
+    Config(config::Args),
+    /// Show the messages in a raw capture or a hex dump
+    Decode(decode::Args),
+    /// Write a recording from the built-in receiver, as fast as possible
+    Simulate(simulate::Args),
+    /// Run a recording again and show its verdicts
+    Replay(replay::Args),
+    /// Plot a recording, as one HTML page
+    Report(report::Args),
+    /// Tell ptp4l that the clock is no longer locked, as after a crash
+    Downgrade(downgrade::Args),
+    /// Write the man pages and shell completions into a folder
+    Generate(generate::Args),
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    /// The flags or the configuration are wrong, so trying again will not help.
+    #[error("{0}")]
+    Usage(String),
+    #[error("{0}")]
+    Failed(String),
+    #[error("{0}")]
+    Io(#[from] io::Error),
+}
+
+impl From<String> for Error {
+    fn from(why: String) -> Self {
+        Self::Failed(why)
+    }
+}
+
+/// The exit code, or why the command failed.
+type Outcome = Result<u8, Error>;
+
+/// Runs the `ppsfeed` command with the process's arguments.
+pub fn main() -> ExitCode {
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        Err(error) => {
+            let _ = error.print();
+            // To a monitoring system, 2 would mean that the daemon is down.
+            let is_status = std::env::args_os().nth(1).is_some_and(|word| word == "status");
+            return ExitCode::from(if !error.use_stderr() {
+                0
+            } else if is_status {
+                3
+            } else {
+                2
+            });
+        }
+    };
+    match command {
+        Command::Run(_) => {}
+        Command::Simulate(_) | Command::Report(_) | Command::Doctor(_) => logging::start("error"),
+        Command::Replay(_) => logging::start("error,ppsfeed::recording=warn"),
+        _ => logging::start("warn,ppsfeed::engine=off"),
+    }
+    let code = match execute(command, &mut io::stdout().lock()) {
+        Ok(code) => code,
+        Err(Error::Io(error)) if error.kind() == io::ErrorKind::BrokenPipe => 0,
+        Err(error) => {
+            if logging::is_unblocked() {
+                log::error!("{error}");
+            } else {
+                remark(&format!("ppsfeed: {error}"));
+            }
+            if matches!(error, Error::Usage(_)) { 2 } else { 1 }
+        }
+    };
+    logging::drain();
+    ExitCode::from(code)
+}
+
+fn execute(command: Command, out: &mut dyn Write) -> Outcome {
+    match command {
+        Command::Run(args) => run::run(&args),
+        Command::Demo(args) => demo::run(&args, out),
+        Command::Status(args) => status::run(&args, out),
+        Command::Doctor(args) => doctor::run(&args, out),
+        Command::Receiver(args) => receiver::run(&args, &mut io::stdin().lock(), out),
+        Command::Config(args) => config::run(&args, out),
+        Command::Decode(args) => decode::run(&args, out),
+        Command::Simulate(args) => simulate::run(&args, out),
+        Command::Replay(args) => replay::run(&args, out),
+        Command::Report(args) => report::run(&args, out),
+        Command::Downgrade(args) => downgrade::run(&args),
+        Command::Generate(args) => generate::run(&args),
+    }
+}
+
+/// A line on stderr, which may be closed.
+fn remark(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(text));
+}
+
+/// An error that names the file.
+fn in_file<E: std::fmt::Display>(path: &std::path::Path) -> impl Fn(E) -> Error {
+    move |error| Error::Failed(format!("{}: {error}", path.display()))
+}

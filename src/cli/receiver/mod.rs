@@ -1,0 +1,166 @@
+//! `ppsfeed receiver`: asks and sets up the receiver.
+
+mod info;
+mod maintenance;
+mod position;
+#[cfg(test)]
+mod tests;
+
+use std::io::{self, BufRead, Read, Write};
+use std::path::PathBuf;
+
+use super::settings::SettingsArgs;
+use super::{Error, Outcome};
+use crate::config::values;
+use crate::conversation::Conversation;
+use crate::pairing::Reason;
+use crate::port::{OpenError, Port};
+use crate::receiver::search::USUAL_BAUD;
+use crate::receiver::{Heard, Options, Position, Protocol};
+use crate::state::{self, PositionFile};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    task: Task,
+    /// Take the port from this file [default: /etc/ppsfeed/ppsfeed.toml, unless --serial is given]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The receiver's serial port
+    #[arg(long, global = true, value_name = "PATH")]
+    serial: Option<String>,
+    /// The port's rate [default: auto]
+    #[arg(long, global = true, value_name = "N")]
+    baud: Option<String>,
+    /// auto, oncore or novatel [default: auto]
+    #[arg(long, global = true, value_name = "FAMILY")]
+    receiver: Option<String>,
+    /// Where the daemon keeps positions [default: $STATE_DIRECTORY, else /var/lib/ppsfeed]
+    #[arg(long, global = true, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// Do not ask before interrupting time
+    #[arg(short, long, global = true)]
+    yes: bool,
+}
+
+#[derive(clap::Subcommand)]
+enum Task {
+    /// Show the receiver's identity, settings and satellites
+    Info,
+    /// Run the receiver's self-test
+    SelfTest,
+    /// Survey the antenna's position afresh, hold it and save it
+    Survey,
+    /// Hold this position, and save it
+    Hold {
+        /// Decimal degrees, or degrees, minutes and seconds: "52 0 30 N"
+        #[arg(value_name = "LAT", allow_hyphen_values = true, value_parser = values::latitude_mas)]
+        latitude_mas: i32,
+        /// East is positive
+        #[arg(value_name = "LON", allow_hyphen_values = true, value_parser = values::longitude_mas)]
+        longitude_mas: i32,
+        /// Above the WGS-84 ellipsoid: 42.5m or 139ft
+        #[arg(value_name = "HEIGHT", allow_hyphen_values = true, value_parser = values::height_cm)]
+        height_cm: i32,
+    },
+    /// Save or load the almanac, which shortens a cold start
+    #[command(subcommand)]
+    Almanac(Almanac),
+    /// Restore the receiver's factory settings
+    Reset,
+}
+
+#[derive(clap::Subcommand)]
+enum Almanac {
+    /// Write the receiver's almanac to a file
+    Save { file: PathBuf },
+    /// Send an almanac to the receiver
+    Load { file: PathBuf },
+}
+
+struct Session<'a> {
+    talk: Conversation,
+    protocol: Protocol,
+    options: Options,
+    positions: PositionFile,
+    out: &'a mut dyn Write,
+}
+
+impl Session<'_> {
+    fn twelve_channels(&self) -> bool {
+        self.protocol == Protocol::Oncore12
+    }
+}
+
+impl Task {
+    fn interruption(&self) -> Option<&'static str> {
+        match self {
+            Self::SelfTest => Some("The self-test drops every satellite, which interrupts time for a few minutes."),
+            Self::Survey => Some(
+                "A survey replaces the held position and takes about three hours. It can interrupt time for a few minutes.",
+            ),
+            Self::Hold { .. } => {
+                Some("Changing the position can drop every satellite, which interrupts time for a few minutes.")
+            }
+            Self::Reset => Some(
+                "A reset erases the receiver's settings, position and almanac, and interrupts time for up to half an hour.",
+            ),
+            Self::Info | Self::Almanac(_) => None,
+        }
+    }
+}
+
+pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outcome {
+    let flags = [("serial", &args.serial), ("baud", &args.baud), ("receiver", &args.receiver)];
+    let settings = SettingsArgs::from_parts(args.config.clone(), &flags).load_or_packaged()?;
+    let serial = settings.serial.as_ref().ok_or(Error::Usage("name the receiver's port with --serial".into()))?;
+    let options = settings.engine_setup().receiver;
+    if options.passive {
+        return Err(Error::Usage(
+            "the configuration is `passive`, so nothing may be sent. Name the port with --serial instead".into(),
+        ));
+    }
+    let almanac = if let Task::Almanac(Almanac::Load { file }) = &args.task {
+        maintenance::read_almanac(file)?
+    } else {
+        Vec::new()
+    };
+    if let Some(warning) = args.task.interruption().filter(|_| !args.yes) {
+        confirm(warning, answers)?;
+    }
+    let port = Port::open(serial, options.baud.unwrap_or(USUAL_BAUD), true).map_err(|error| match error {
+        OpenError::InUse(why) => format!("{why}. If that is the service: `systemctl stop ppsfeed`"),
+        other => other.to_string(),
+    })?;
+    let mut talk = Conversation::new(port);
+    let (protocol, baud) = talk.find(&options, true)?.map_err(|heard| {
+        let reason = if heard == Heard::Nothing { Reason::ReceiverSilent } else { Reason::Garbage };
+        format!("no receiver was found: {}. {}", reason.cause(), reason.fix())
+    })?;
+    let positions = PositionFile::in_directory(&args.state_dir.clone().unwrap_or_else(state::default_directory));
+    let mut session = Session { talk, protocol, options, positions, out };
+    match &args.task {
+        Task::Info => session.info(baud),
+        _ if !protocol.is_oncore() => {
+            Err(format!("that is for Oncores, and this is a {}; use its own commands", protocol.name()).into())
+        }
+        Task::SelfTest => session.self_test(),
+        Task::Survey => session.survey(),
+        &Task::Hold { latitude_mas, longitude_mas, height_cm } => {
+            session.hold(Position { latitude_mas, longitude_mas, height_cm })
+        }
+        Task::Almanac(Almanac::Save { file }) => session.save_almanac(file),
+        Task::Almanac(Almanac::Load { .. }) => session.load_almanac(&almanac),
+        Task::Reset => session.reset(),
+    }
+}
+
+fn confirm(warning: &str, answers: &mut dyn BufRead) -> Result<(), Error> {
+    let _ = write!(io::stderr(), "{warning} Go on? [y/N] ");
+    let mut answer = Vec::new();
+    answers.take(80).read_until(b'\n', &mut answer)?;
+    match answer.trim_ascii().to_ascii_lowercase().as_slice() {
+        b"y" | b"yes" => Ok(()),
+        _ => Err(Error::Failed("nothing was changed. Answer y, or give --yes".into())),
+    }
+}

@@ -1,0 +1,118 @@
+//! `ppsfeed replay`.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::{Error, Outcome, in_file, progress, remark};
+use crate::pairing::{Reason, Verdict};
+use crate::receiver::Health;
+use crate::recording::{Replay, Second};
+use crate::status::LastSample;
+use crate::time::{LeapFlag, Nanos};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A recording, from `run --record` or `simulate`
+    file: PathBuf,
+    /// Print one JSON object a second
+    #[arg(long, conflicts_with = "summary")]
+    json: bool,
+    /// Print only the totals
+    #[arg(long)]
+    summary: bool,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "verdict", rename_all = "snake_case")]
+enum Json {
+    Served {
+        #[serde(flatten)]
+        sample: LastSample,
+        leap: LeapFlag,
+    },
+    Withheld {
+        reason: Reason,
+        amount_ns: Option<Nanos>,
+    },
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let (mut out, mut served, mut withheld) = (BufWriter::new(out), 0_u64, BTreeMap::<Reason, u64>::new());
+    // A bar would fight with the verdicts for the terminal.
+    let show_progress = args.summary || !io::stdout().is_terminal();
+    let (health, differences) = each_second(&args.file, show_progress, |Second { verdict, .. }| {
+        match verdict.outcome {
+            Ok(_) => served += 1,
+            Err(why) => *withheld.entry(why.reason).or_default() += 1,
+        }
+        Ok(if args.summary { Ok(()) } else { print(&mut out, verdict, args.json) }?)
+    })?;
+    let mut summary = vec![format!("{served} seconds served, {} withheld", withheld.values().sum::<u64>())];
+    summary.extend(withheld.iter().map(|(reason, count)| format!("{count:8} {}: {}", reason.code(), reason.cause())));
+    summary.extend(health.sawtooth_sign.map(|sign| format!("sawtooth sign check: {}", sign.describe())));
+    summary.push(match differences {
+        0 => "every verdict is the same as in the recorded run".into(),
+        _ => format!(
+            "{differences} verdicts differ from the recorded run's: it was another version, or the file is damaged"
+        ),
+    });
+    for line in summary {
+        if args.json { remark(&line) } else { writeln!(out, "{line}")? }
+    }
+    out.flush()?;
+    Ok(0)
+}
+
+fn print(out: &mut impl Write, verdict: &Verdict, json: bool) -> io::Result<()> {
+    match &verdict.outcome {
+        Ok(sample) if json => {
+            serde_json::to_writer(&mut *out, &Json::Served { sample: LastSample::of(sample), leap: sample.leap })?
+        }
+        Err(why) if json => {
+            serde_json::to_writer(&mut *out, &Json::Withheld { reason: why.reason, amount_ns: why.amount })?
+        }
+        Ok(sample) => {
+            let offset = sample.ptp_offset().or(sample.host_offset()).unwrap_or_default();
+            write!(out, "{} served: offset {} ns, sawtooth {} ns", sample.second, offset.0, sample.lateness.0)?;
+        }
+        Err(why) => write!(out, "{:20} withheld ({}): {why}", "", why.reason.code())?,
+    }
+    writeln!(out)
+}
+
+/// Gives the receiver as last seen, and how many verdicts differ from the recorded ones.
+pub fn each_second(
+    path: &Path,
+    show_progress: bool,
+    mut take: impl FnMut(&Second) -> Result<(), Error>,
+) -> Result<(Health, u64), Error> {
+    let file = File::open(path).map_err(in_file(path))?;
+    let bar = show_progress.then(|| progress::bar("replaying", file.metadata().map_or(0, |file| file.len())));
+    let (mut replay, mut health) =
+        (Replay::new(BufReader::with_capacity(1 << 16, file)).map_err(in_file(path))?, Health::default());
+    for count in 0_u64.. {
+        let second = replay.next_second().map_err(in_file(path))?;
+        let ended = second.as_ref().map(&mut take).transpose()?.is_none();
+        if ended || count.is_multiple_of(64) {
+            health =
+                replay.engine().map(|engine| engine.health()).filter(|now| now.protocol.is_some()).unwrap_or(health);
+            bar.iter().for_each(|bar| bar.set_position(replay.position));
+        }
+        if ended {
+            break;
+        }
+    }
+    drop(bar);
+    if replay.cut_short {
+        remark(&format!(
+            "{} is cut short or damaged after byte {}; everything before that was read",
+            path.display(),
+            replay.position
+        ));
+    }
+    Ok((health, replay.differences))
+}

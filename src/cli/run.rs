@@ -1,0 +1,45 @@
+//! `ppsfeed run`.
+
+use std::io;
+use std::os::fd::AsFd;
+
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+
+use super::settings::SettingsArgs;
+use super::{Error, Outcome};
+use crate::daemon::{self, Daemon, Plan};
+use crate::logging;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    settings: SettingsArgs,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let plan = Plan::new(args.settings.load()?).map_err(Error::Usage)?;
+    let stop = stop_signals()?;
+    logging::start_unblocked()?;
+    log::info!("ppsfeed {} starting", env!("CARGO_PKG_VERSION"));
+    Daemon::new(plan)?.run(stop.as_fd(), &mut |_| ())?;
+    log::info!("stopped");
+    Ok(0)
+}
+
+/// Must come before any thread is started, so that every thread inherits the mask.
+fn stop_signals() -> io::Result<SignalFd> {
+    let stop = Signal::SIGTERM | Signal::SIGINT | Signal::SIGHUP;
+    // A file size limit must fail the write, not end the daemon.
+    SigSet::thread_block(&(stop | Signal::SIGXFSZ))?;
+    Ok(SignalFd::with_flags(&stop, SfdFlags::SFD_CLOEXEC)?)
+}
+
+impl From<daemon::Error> for Error {
+    fn from(error: daemon::Error) -> Self {
+        match error {
+            daemon::Error::Settings(why) => Self::Usage(why),
+            other => Self::Failed(other.to_string()),
+        }
+    }
+}

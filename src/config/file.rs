@@ -1,0 +1,137 @@
+//! The TOML configuration file.
+
+use std::path::Path;
+
+use toml::de::{DeTable, DeValue};
+
+use super::{KEYS, Settings};
+use crate::text;
+
+pub const VERSION: u32 = 1;
+pub const LARGEST: u64 = 64 * 1024;
+
+pub fn load(path: &Path) -> Result<Settings, String> {
+    let text = text::read_file(path, LARGEST).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    parse(&text).map_err(|why| format!("{}, {why}", path.display()))
+}
+
+/// Errors begin with "line N".
+pub fn parse(text: &str) -> Result<Settings, String> {
+    let line_of = |offset: usize| text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+    let table = DeTable::parse(text).map_err(|error| {
+        let line = line_of(error.span().map_or(0, |span| span.start));
+        let content = text.lines().nth(line - 1).unwrap_or_default().trim();
+        let hint = if error.message().contains("duplicate") {
+            "Keep one"
+        } else {
+            "Write `key = value`, with text in straight quotes: cable_delay = \"60ns\""
+        };
+        format!("line {line}: `{content:.80}`: {}. {hint}", error.message().trim())
+    })?;
+    let mut entries: Vec<_> = table.get_ref().iter().collect();
+    entries.sort_by_key(|(key, _)| key.span().start);
+    let (mut settings, mut seen) = (Settings::default(), Vec::new());
+    for (key, value) in entries {
+        let (line, name) = (line_of(key.span().start), key.get_ref().to_lowercase().replace('-', "_"));
+        let set = if seen.contains(&name) {
+            Err(format!("`{name}` is set twice. Keep one"))
+        } else {
+            set(&mut settings, &name, value.get_ref())
+        };
+        set.map_err(|why| format!("line {line}: {why}"))?;
+        seen.push(name);
+    }
+    Ok(settings)
+}
+
+fn set(settings: &mut Settings, name: &str, value: &DeValue) -> Result<(), String> {
+    let texts: Option<Vec<String>> = match value {
+        DeValue::Table(_) => {
+            return Err(format!("`{name:.80}`: the file has no sections; put every key at the top level"));
+        }
+        DeValue::Array(items) => items.iter().map(|item| scalar(item.get_ref())).collect(),
+        single => scalar(single).map(|text| vec![text]),
+    };
+    let texts = texts.ok_or(format!("`{name:.80}`: a list holds plain values only"))?;
+    if name == "version" {
+        let known = texts == [VERSION.to_string()];
+        return known.then_some(()).ok_or(format!("`version`: this ppsfeed reads version {VERSION}; upgrade it"));
+    }
+    let Some(key) = KEYS.iter().find(|key| key.name == name) else {
+        let nearest = text::nearest(name, KEYS.iter().map(|key| key.name).chain(["version"])).unwrap_or_default();
+        return Err(format!("unknown key `{name:.80}`; did you mean `{nearest}`?"));
+    };
+    let values: Vec<&str> = texts.iter().map(String::as_str).collect();
+    key.set(settings, &values).map_err(|why| format!("`{name}` cannot be {:.80}: {why}", values.join(", ")))
+}
+
+fn scalar(value: &DeValue) -> Option<String> {
+    Some(match value {
+        DeValue::String(text) => text.to_string(),
+        DeValue::Integer(number) => {
+            i64::from_str_radix(number.as_str(), number.radix()).map_or(number.to_string(), |number| number.to_string())
+        }
+        DeValue::Float(number) => number.as_str().into(),
+        DeValue::Boolean(on) => on.to_string(),
+        DeValue::Datetime(date) => date.to_string(),
+        DeValue::Array(_) | DeValue::Table(_) => return None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receiver::Position;
+    use crate::time::Nanos;
+
+    const EXAMPLE: &str = include_str!("../../packaging/ppsfeed.toml");
+
+    #[test]
+    fn version_1_still_means_the_same() {
+        let settings = parse(include_str!("../../tests/fixtures/config-v1.toml")).unwrap();
+        settings.check_complete().unwrap();
+        let receiver = &settings.receiver;
+        assert_eq!(
+            (receiver.cable_delay, receiver.traim_limit, settings.pairing.calibration),
+            (Nanos(60), Nanos(1400), Nanos(-25))
+        );
+        assert_eq!(
+            (receiver.ignored_satellites, receiver.atmosphere, receiver.baud),
+            (Some(0x8000_0008), Some(3), Some(9600))
+        );
+        assert_eq!(
+            settings.position(),
+            Some(Position { latitude_mas: 187_230_000, longitude_mas: -16_200_000, height_cm: 3048 })
+        );
+        assert_eq!((settings.pairing.era.start().date().as_str(), &settings.shm[..]), ("2027-03-01", &[2, 3][..]));
+        assert_eq!((settings.holdover, settings.record_limits.file_bytes), (Nanos::seconds(300), 1 << 20));
+    }
+
+    #[test]
+    fn the_example_sets_nothing_and_shows_a_valid_value_for_every_key() {
+        assert_eq!(parse(EXAMPLE), Ok(Settings::default()));
+        for key in KEYS {
+            let shown = EXAMPLE
+                .lines()
+                .find_map(|line| line.strip_prefix('#').filter(|line| line.starts_with(&format!("{} = ", key.name))));
+            parse(shown.unwrap_or_else(|| panic!("{} is not in the example", key.name))).unwrap();
+        }
+    }
+
+    #[test]
+    fn errors_give_the_line_the_key_and_the_cure() {
+        for (text, expected) in [
+            ("\n\ncabel_delay = \"1ns\"", "line 3: unknown key `cabel_delay`; did you mean `cable_delay`?"),
+            ("shm = 2\ncable_delay = 60", "line 2: `cable_delay` cannot be 60: write a number and a unit"),
+            ("\ncable_delay = 60ns", "line 2: `cable_delay = 60ns`"),
+            ("traim_limit = \"200ns\"", "must be from 300 ns to 1 ms"),
+            ("EDGE = 'clear'\nedge = 'assert'", "line 2: `edge` is set twice"),
+            ("[receiver]\nbaud = 9600", "no sections"),
+            ("version = 2", "upgrade"),
+            ("serial = ['a', 'b']", "not a list"),
+        ] {
+            let error = parse(text).unwrap_err();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! Every setting, once: its key in the file, its flag, its help, and how its value is read.
+
+use std::ops::RangeInclusive;
+
+use super::Settings;
+use super::values::{choice, duration, height_cm, latitude_mas, longitude_mas, name, size, switch, whole};
+use crate::output::layout::TimeWidth;
+use crate::pairing::WIDEST_PULSE;
+use crate::port::BAUD_RATES;
+use crate::pulse::Slope;
+use crate::receiver::Family;
+use crate::receiver::oncore::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS};
+use crate::time::Nanos;
+
+pub enum Shape {
+    Switch(fn(&mut Settings) -> &mut bool),
+    One(&'static str, fn(&mut Settings, &str) -> Result<(), String>),
+    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), String>),
+}
+
+pub struct Key {
+    /// The flag is the same, with hyphens.
+    pub name: &'static str,
+    pub group: &'static str,
+    pub help: &'static str,
+    pub shape: Shape,
+}
+
+impl Key {
+    pub fn flag(&self) -> String {
+        self.name.replace('_', "-")
+    }
+
+    pub fn set(&self, settings: &mut Settings, values: &[&str]) -> Result<(), String> {
+        match (&self.shape, values) {
+            (Shape::Switch(field), [value]) => switch(value).map(|on| *field(settings) = on),
+            (Shape::One(_, set), [value]) => set(settings, value),
+            (Shape::Many(_, set), values) => set(settings, values),
+            _ => Err("it takes one value, not a list".into()),
+        }
+    }
+}
+
+macro_rules! one {
+    ($placeholder:literal, $($field:ident).+ = $parse:expr) => {
+        Shape::One($placeholder, |settings, text| {
+            let parse: fn(&str) -> Result<_, String> = $parse;
+            parse(text).map(|value| settings.$($field).+ = value.into())
+        })
+    };
+}
+
+fn nanos_in(text: &str, range: RangeInclusive<u32>) -> Result<Nanos, String> {
+    duration(text, Nanos((*range.start()).into())..=Nanos((*range.end()).into()))
+}
+
+fn traim_limit(text: &str) -> Result<Nanos, String> {
+    Some(nanos_in(text, TRAIM_LIMIT_NS)?)
+        .filter(|limit| limit.0 % 100 == 0)
+        .ok_or("it must be a multiple of 100 ns".into())
+}
+
+fn baud(text: &str) -> Result<Option<u32>, String> {
+    let names = BAUD_RATES.map(|(rate, _)| (rate.to_string(), Some(rate)));
+    choice(
+        text,
+        &[("auto", None)]
+            .into_iter()
+            .chain(names.iter().map(|(name, rate)| (name.as_str(), *rate)))
+            .collect::<Vec<_>>(),
+    )
+}
+
+/// Each value once.
+fn distinct<T: PartialEq>(values: &[&str], parse: fn(&str) -> Result<T, String>) -> Result<Vec<T>, String> {
+    let mut parsed = Vec::new();
+    for value in values {
+        parsed.extend(Some(parse(value)?).filter(|value| !parsed.contains(value)));
+    }
+    if parsed.len() > 32 { Err("give at most 32".into()) } else { Ok(parsed) }
+}
+
+fn ignored_satellites(settings: &mut Settings, values: &[&str]) -> Result<(), String> {
+    let numbers: Vec<&str> =
+        values.iter().flat_map(|value| value.split(',')).filter(|word| !word.eq_ignore_ascii_case("none")).collect();
+    let satellites: Vec<u32> = distinct(&numbers, |text| whole(text, 1..=32))?;
+    settings.receiver.ignored_satellites = Some(satellites.iter().map(|satellite| 1 << (satellite - 1)).sum());
+    Ok(())
+}
+
+const fn key(group: &'static str, name: &'static str, help: &'static str, shape: Shape) -> Key {
+    Key { name, group, help, shape }
+}
+
+#[rustfmt::skip]
+pub static KEYS: &[Key] = &[
+    key("Receiver", "serial", "The receiver's serial port",
+        one!("PATH", serial = name::<std::path::PathBuf>)),
+    key("Receiver", "baud", "The port's rate [default: auto]",
+        one!("N", receiver.baud = baud)),
+    key("Receiver", "receiver", "auto, oncore or novatel [default: auto]",
+        one!("FAMILY", receiver.family = |text| choice(text, &[("auto", None), ("oncore", Some(Family::Oncore)), ("novatel", Some(Family::Novatel))]))),
+    key("Receiver", "passive", "Never write to the receiver",
+        Shape::Switch(|settings| &mut settings.receiver.passive)),
+    key("Receiver", "not_before", "Dates fall in the 1024 weeks from here [default: 2026-01-01]",
+        one!("DATE", pairing.era = |text| text.parse::<crate::time::Era>())),
+    key("Receiver", "leap_file", "The list of leap seconds [default: /usr/share/zoneinfo/leap-seconds.list]",
+        one!("PATH", leap_file = name::<std::path::PathBuf>)),
+    key("Receiver", "traim_limit", "T-RAIM's alarm limit, or the most uncertain NovAtel offset [default: 1us]",
+        one!("TIME", receiver.traim_limit = traim_limit)),
+    key("Receiver", "cable_delay", "The antenna cable's delay [default: 0ns]",
+        one!("TIME", receiver.cable_delay = |text| nanos_in(text, CABLE_DELAY_NS))),
+    key("Receiver", "allow_no_traim", "Serve time from an Oncore that has no T-RAIM",
+        Shape::Switch(|settings| &mut settings.pairing.allow_no_traim)),
+    key("Receiver", "skip_link_check", "Trust that messages are less than a second late, without timing a reply",
+        Shape::Switch(|settings| &mut settings.pairing.skip_link_check)),
+
+    key("Oncore", "pulse_mode", "When the receiver pulses: always, tracking or traim [default: always]",
+        one!("MODE", receiver.pulse_mode = |text| choice(text, &[("always", PulseMode::Always), ("tracking", PulseMode::Tracking), ("traim", PulseMode::Traim)]))),
+    key("Oncore", "pulse_offset", "Move the pulse this far into the second [default: 0ns]",
+        one!("TIME", receiver.pulse_offset = |text| nanos_in(text, PULSE_OFFSET_NS))),
+    key("Oncore", "mask_angle", "Ignore satellites below this elevation [default: the receiver's]",
+        one!("DEGREES", receiver.mask_angle = |text| whole::<u8>(text, MASK_ANGLE_DEGREES))),
+    key("Oncore", "ignore_satellites", "Satellites not to use, or none [default: the receiver's]",
+        Shape::Many("N,N", ignored_satellites)),
+    key("Oncore", "atmosphere", "Delay models: none, ionosphere, troposphere or both [default: the receiver's]",
+        one!("MODELS", receiver.atmosphere = |text| choice(text, &[("none", 0_u8), ("ionosphere", 1), ("troposphere", 2), ("both", 3)]))),
+    key("Oncore", "latitude", "Hold this position, instead of surveying one",
+        one!("ANGLE", latitude_mas = latitude_mas)),
+    key("Oncore", "longitude", "East is positive",
+        one!("ANGLE", longitude_mas = longitude_mas)),
+    key("Oncore", "height", "Above the WGS-84 ellipsoid, not above sea level",
+        one!("HEIGHT", height_cm = height_cm)),
+
+    key("Pulse", "pps", "A kernel PPS device, by path or name; or dcd, for the serial port's DCD pin",
+        one!("PATH|dcd", pps = name::<String>)),
+    key("Pulse", "edge", "The edge that is on time: assert (rising) or clear [default: assert]",
+        one!("EDGE", slope = |text| choice(text, &[("assert", Slope::Assert), ("clear", Slope::Clear)]))),
+    key("Pulse", "phc", "Or a PTP clock with a timestamp pin",
+        one!("PATH|INTERFACE", phc = name::<String>)),
+    key("Pulse", "phc_pin", "That clock's pin [default: 0]",
+        one!("N", phc_pin = |text| whole::<u32>(text, 0..=255))),
+    key("Pulse", "pulse_width", "For a clock that stamps both edges [default: 200ms for Oncore, 1ms for NovAtel]",
+        one!("TIME", pairing.pulse_width = |text| duration(text, Nanos::micros(1)..=WIDEST_PULSE - Nanos::millis(50)))),
+    key("Pulse", "calibration", "How late the timestamps are; negative if early [default: 0ns]",
+        one!("TIME", pairing.calibration = |text| duration(text, Nanos::millis(-10)..=Nanos::millis(10)))),
+
+    key("Outputs", "shm", "Feed this NTP shared memory unit; may be repeated",
+        Shape::Many("UNIT", |settings, values| distinct(values, |text| whole(text, 0..=255)).map(|units| settings.shm = units))),
+    key("Outputs", "sock", "Feed this chrony SOCK socket; may be repeated",
+        Shape::Many("PATH", |settings, values| distinct(values, name).map(|paths| settings.sock = paths))),
+    key("Outputs", "time_t_bits", "The time daemon's time_t, on a 32-bit system: auto, 32 or 64 [default: auto]",
+        one!("BITS", time_width = |text| choice(text, &[("auto", TimeWidth::CERTAIN), ("32", Some(TimeWidth::Bits32)), ("64", Some(TimeWidth::Bits64))]))),
+    key("Outputs", "steer_phc", "Keep the PTP clock on TAI",
+        Shape::Switch(|settings| &mut settings.steer_phc)),
+    key("Outputs", "ptp4l", "Keep ptp4l's grandmaster settings true, through this socket",
+        one!("SOCKET", ptp4l = name::<std::path::PathBuf>)),
+    key("Outputs", "ptp_domain", "ptp4l's domainNumber [default: 0]",
+        one!("N", ptp_domain = |text| whole::<u8>(text, 0..=255))),
+    key("Outputs", "holdover", "How long to announce class 7 without samples [default: 60s]",
+        one!("TIME", holdover = |text| duration(text, Nanos::ZERO..=Nanos::seconds(86_400)))),
+
+    key("Recording", "record", "Keep everything needed to replay, in this file",
+        one!("FILE", record = name::<std::path::PathBuf>)),
+    key("Recording", "record_limit", "Start a new file at this size [default: 64MiB]",
+        one!("SIZE", record_limits.file_bytes = size)),
+    key("Recording", "record_keep", "How many older files to keep [default: 3]",
+        one!("N", record_limits.older_files = |text| whole::<u32>(text, 1..=99))),
+];

@@ -1,0 +1,93 @@
+//! Keeps the serial port and the pulse source open, whatever happens to them.
+
+use std::path::PathBuf;
+
+use log::Level;
+
+use crate::engine::Event;
+use crate::port::{self, OpenError, Port};
+use crate::pulse::{Origin, Source};
+use crate::time::Steady;
+use crate::trouble::Trouble;
+
+pub struct Devices {
+    serial: PathBuf,
+    writable: bool,
+    origin: Origin,
+    /// Declared before the port, so that it is dropped first: on DCD it lives on the port.
+    pub pulses: Option<Box<dyn Source>>,
+    pub port: Option<Port>,
+    port_trouble: Trouble,
+    pulse_trouble: Trouble,
+    /// What the engine has yet to be told.
+    pub news: Vec<Event<'static>>,
+}
+
+impl Devices {
+    pub fn new(serial: PathBuf, writable: bool, origin: Origin) -> Self {
+        let (port_trouble, pulse_trouble) = Default::default();
+        Self { serial, writable, origin, pulses: None, port: None, port_trouble, pulse_trouble, news: Vec::new() }
+    }
+
+    pub fn open_port(&mut self, baud: u32) -> Result<(), OpenError> {
+        self.port = Some(Port::open(&self.serial, baud, self.writable)?);
+        self.port_trouble.clear();
+        self.news.push(Event::PortOpened);
+        log::info!("opened {}", self.serial.display());
+        Ok(())
+    }
+
+    /// Called once a second, which is also how often a missing device is tried.
+    pub fn maintain(&mut self, baud: u32, wants_other_edge: bool, now: Steady) {
+        if let Some(Err(why)) = self.port.as_ref().map(Port::still_there) {
+            self.lose_port(why);
+        }
+        if self.port.is_none()
+            && let Err(error) = self.open_port(baud)
+        {
+            self.port_trouble.raise(Level::Warn, format!("waiting for the serial port: {error}"));
+        }
+        if self.pulses.is_none() {
+            self.open_pulses(now);
+        }
+        if let Some(Err(why)) = self.pulses.as_mut().map(|pulses| pulses.maintain(wants_other_edge, now)) {
+            self.lose_pulses(why);
+        }
+    }
+
+    fn open_pulses(&mut self, now: Steady) {
+        match self.origin.open(self.port.as_mut(), now) {
+            Ok(source) => {
+                self.pulses = Some(source);
+                self.pulse_trouble.clear();
+                self.news.push(Event::PulseOpened);
+                log::info!("taking pulses from {}", self.origin.name());
+                if matches!(self.origin, Origin::Dcd(_)) && port::is_usb(&self.serial) {
+                    log::warn!(
+                        "the pulse comes over USB, which delays it by up to a millisecond; use a real UART or a GPIO pin"
+                    );
+                }
+            }
+            Err(why) => self.pulse_trouble.raise(Level::Warn, format!("waiting for the pulse device: {why}")),
+        }
+    }
+
+    pub fn lose_port(&mut self, why: String) {
+        if matches!(self.origin, Origin::Dcd(_)) && self.pulses.is_some() {
+            self.lose_pulses(why.clone());
+        }
+        self.port = None;
+        self.port_trouble.raise(Level::Warn, why);
+        self.news.push(Event::PortClosed);
+    }
+
+    pub fn lose_pulses(&mut self, why: String) {
+        self.pulses = None;
+        self.pulse_trouble.raise(Level::Warn, why);
+        self.news.push(Event::PulseClosed);
+    }
+
+    pub fn problems(&self) -> impl Iterator<Item = String> {
+        [self.port_trouble.text(), self.pulse_trouble.text()].into_iter().flatten()
+    }
+}

@@ -1,0 +1,307 @@
+//! The daemon: one `poll` loop that carries events to the engine and its actions to the outputs.
+
+mod devices;
+mod files;
+mod leap_file;
+mod plan;
+mod steering;
+mod supervisor;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+use devices::Devices;
+use files::Files;
+pub use leap_file::LeapFile;
+pub use plan::Plan;
+use steering::Steering;
+use supervisor::Supervisor;
+
+use crate::engine::{Action, Engine, Event};
+use crate::host_clock::{self, StepWatch};
+use crate::output::NtpOutput;
+use crate::output::ptp4l::Ptp4l;
+use crate::output::slot::Entry;
+use crate::pairing::Verdict;
+use crate::port::{self, OpenError};
+use crate::pulse::{Origin, RawEdge, Stamps};
+use crate::recording::Recorder;
+use crate::state::PositionFile;
+use crate::status::{State, Status, Tracker};
+use crate::time::{Nanos, Steady};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// Starting again would not help.
+    #[error("{0}")]
+    Settings(String),
+    #[error("{0}")]
+    Port(OpenError),
+    #[error("{0}")]
+    System(#[from] io::Error),
+}
+
+pub struct Daemon {
+    engine: Engine,
+    devices: Devices,
+    stamps: Stamps,
+    steps: StepWatch,
+    outputs: Vec<Box<dyn NtpOutput>>,
+    steering: Option<Steering>,
+    recorder: Option<Recorder>,
+    tracker: Tracker,
+    files: Files,
+    supervisor: Supervisor,
+    next_chores: Steady,
+}
+
+impl Daemon {
+    pub fn new(plan: Plan) -> Result<Self, Error> {
+        let Plan { settings, serial, pulses, outputs, state_directory, runtime_directory } = plan;
+        let (leap_file, positions) =
+            (LeapFile::open(settings.leap_file.clone()), state_directory.as_deref().map(PositionFile::in_directory));
+        let mut setup = settings.engine_setup();
+        setup.hardware_stamps = matches!(pulses, Origin::Phc { .. });
+        setup.leap_table = leap_file.table.clone();
+        setup.saved_positions =
+            positions.iter().flat_map(|file| file.load().inspect_err(|why| log::warn!("{why}"))).flatten().collect();
+        let now = host_clock::steady();
+        let engine = Engine::new(setup.clone(), now);
+        let tracker = Tracker::new(&serial, &pulses, settings.slope, setup.leap_table.expires);
+
+        // First, so that a second daemon on the same port disturbs nothing of the first's.
+        let mut devices = Devices::new(serial.clone(), !setup.receiver.passive, pulses);
+        match devices.open_port(engine.baud()) {
+            Err(error @ OpenError::NotSerial(_)) => return Err(Error::Settings(error.to_string())),
+            Err(error @ OpenError::InUse(_)) => return Err(Error::Port(error)),
+            Ok(()) | Err(OpenError::Unavailable(_)) => {}
+        }
+        if setup.receiver.passive {
+            log::info!("passive: an Oncore's own pulse offset and cable delay cannot be read, and are taken on trust");
+        }
+        let ptp4l = settings.ptp4l.map(|path| Ptp4l::new(path, settings.ptp_domain)).transpose()?;
+        let steering =
+            settings.steer_phc.then(|| Steering::new(ptp4l, settings.holdover, setup.leap_table.latest_count()));
+        let recorder = settings.record.map(|path| {
+            Recorder::new(&path, settings.record_limits, setup, now)
+                .map_err(|error| Error::Settings(format!("cannot record to {}: {error}", path.display())))
+        });
+        Ok(Self {
+            engine,
+            devices,
+            stamps: Stamps::default(),
+            steps: StepWatch::new()?,
+            outputs,
+            steering,
+            recorder: recorder.transpose()?,
+            tracker,
+            files: Files::new(runtime_directory.as_deref(), positions, leap_file, now)?,
+            supervisor: Supervisor::new()?,
+            next_chores: now,
+        })
+    }
+
+    /// Runs until `stop` is readable, showing each verdict to `watch` once the outputs have it.
+    pub fn run(mut self, stop: BorrowedFd, watch: &mut dyn FnMut(&Verdict)) -> Result<(), Error> {
+        self.outputs.iter_mut().for_each(|output| output.serve(None, self.next_chores));
+        self.do_chores(watch);
+        // After the first commands have gone out, as the search through /proc is slow.
+        if let Some(holders) = self.devices.port.as_ref().and_then(|port| port::other_holders(&port.path)) {
+            log::warn!("{holders} also has the serial port open; if it reads, messages will be lost");
+        }
+        let result = self.serve_until(stop, watch);
+        self.finish();
+        Ok(result?)
+    }
+
+    fn serve_until(&mut self, stop: BorrowedFd, watch: &mut dyn FnMut(&Verdict)) -> io::Result<()> {
+        loop {
+            let [stopped, clock_set, pulses, bytes] = self.wait(stop)?;
+            if stopped {
+                return Ok(());
+            }
+            if clock_set {
+                self.steps.silence_alarm();
+                self.notice_step(watch);
+            }
+            // Edges first: a message is paired with the edges before it.
+            if pulses {
+                self.read_pulses(watch);
+            }
+            if bytes {
+                self.read_port(watch);
+            }
+            if host_clock::steady() >= self.engine.deadline() {
+                self.feed(Event::Tick, watch);
+            }
+            if host_clock::steady() >= self.next_chores {
+                self.do_chores(watch);
+            }
+            self.pass_on_news(watch);
+        }
+    }
+
+    fn wait(&self, stop: BorrowedFd) -> io::Result<[bool; 4]> {
+        let (pulses, port) = (self.devices.pulses.as_ref(), self.devices.port.as_ref());
+        let sources =
+            [Some(stop), Some(self.steps.as_fd()), pulses.map(|pulses| pulses.descriptor()), port.map(AsFd::as_fd)];
+        let mut polled: Vec<PollFd> =
+            sources.iter().flatten().map(|&source| PollFd::new(source, PollFlags::POLLIN)).collect();
+        let left = self.engine.deadline().min(self.next_chores) - host_clock::steady();
+        let timeout = PollTimeout::try_from((left + Nanos::millis(1)).to_duration()).unwrap_or(PollTimeout::MAX);
+        match poll(&mut polled, timeout) {
+            Ok(_) | Err(nix::Error::EINTR) => {}
+            Err(errno) => return Err(errno.into()),
+        }
+        let mut ready = polled.iter().map(|source| source.any() == Some(true));
+        Ok(sources.map(|source| source.is_some() && ready.next() == Some(true)))
+    }
+
+    fn read_pulses(&mut self, watch: &mut dyn FnMut(&Verdict)) {
+        match self.devices.pulses.as_mut().map_or(Ok(Vec::new()), |pulses| pulses.read()) {
+            Err(why) => self.devices.lose_pulses(why),
+            Ok(edges) => {
+                let reading = host_clock::reading();
+                // Readings from either side of a step make no edge.
+                if self.notice_step(watch) {
+                    return;
+                }
+                for raw in edges {
+                    let edge = match raw {
+                        RawEdge::Kernel(stamp, polarity) => self.stamps.kernel_edge(stamp, polarity, reading),
+                        RawEdge::Ptp(stamp, read) => self.stamps.ptp_edge(stamp, read, reading),
+                    };
+                    self.feed(Event::Edge(edge), watch);
+                }
+            }
+        }
+    }
+
+    fn read_port(&mut self, watch: &mut dyn FnMut(&Verdict)) {
+        let mut buffer = [0; 4096];
+        match self.devices.port.as_ref().map_or(Ok(0), |port| port.read(&mut buffer)) {
+            Ok(0) => {}
+            Ok(length) => self.feed(Event::Bytes(&buffer[..length]), watch),
+            Err(why) => self.devices.lose_port(why),
+        }
+    }
+
+    /// Whether the host's clock has stepped since the last look.
+    fn notice_step(&mut self, watch: &mut dyn FnMut(&Verdict)) -> bool {
+        let Some(step) = self.steps.check() else { return false };
+        self.outputs.iter_mut().for_each(|output| output.withdraw());
+        self.stamps.host_stepped();
+        log::info!("the host's clock stepped by {}", step.by);
+        if step.after_suspend {
+            self.feed(Event::HostResumed, watch);
+        }
+        self.feed(Event::HostStepped, watch);
+        true
+    }
+
+    fn pass_on_news(&mut self, watch: &mut dyn FnMut(&Verdict)) {
+        while !self.devices.news.is_empty() {
+            let event = self.devices.news.remove(0);
+            match (event, &mut self.steering) {
+                (Event::PtpStepped | Event::PulseOpened, _) => self.stamps.ptp_stepped(),
+                (Event::PulseClosed, Some(steering)) => steering.forget_clock(),
+                _ => {}
+            }
+            self.feed(event, watch);
+        }
+    }
+
+    fn feed(&mut self, event: Event, watch: &mut dyn FnMut(&Verdict)) {
+        let (now, mut actions) = (host_clock::steady(), Vec::new());
+        self.engine.handle(now, event, &mut actions);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.encoder.event(now, event);
+            actions.iter().for_each(|action| recorder.encoder.action(now, action));
+        }
+        // A stamp from before a step would be read as the offset after it.
+        let stepped = actions.iter().any(|action| matches!(action, Action::Verdict(_))) && self.notice_step(watch);
+        for action in actions {
+            match (action, &self.devices.port) {
+                (Action::Send(bytes), Some(port)) => port.write(&bytes),
+                (Action::SetBaud(baud), Some(port)) => {
+                    port.set_baud(baud).unwrap_or_else(|why| self.devices.lose_port(why))
+                }
+                (Action::Send(_) | Action::SetBaud(_), None) => {}
+                (Action::SavePosition(serial, position), _) => self.files.save_position(serial, position),
+                (Action::Verdict(verdict), _) => self.deliver(&verdict, stepped, watch),
+            }
+        }
+    }
+
+    fn deliver(&mut self, verdict: &Verdict, stepped: bool, watch: &mut dyn FnMut(&Verdict)) {
+        let sample = verdict.outcome.ok();
+        let (entry, now) = (sample.as_ref().and_then(Entry::of).filter(|_| !stepped), host_clock::steady());
+        self.outputs.iter_mut().for_each(|output| output.serve(entry, now));
+        let with_leap = sample.map(|sample| (sample, self.engine.next_leap(sample.second.unix)));
+        if let (Some(steering), Some(clock)) =
+            (&mut self.steering, self.devices.pulses.as_ref().and_then(|pulses| pulses.clock()))
+        {
+            self.devices.news.extend(steering.serve(clock, with_leap));
+        }
+        self.tracker.note(verdict, with_leap.and_then(|(_, leap)| leap), self.outputs.is_empty() || entry.is_some());
+        watch(verdict);
+        // The chores follow each verdict, so that they need no wake-up of their own.
+        self.next_chores = now;
+    }
+
+    fn do_chores(&mut self, watch: &mut dyn FnMut(&Verdict)) {
+        let now = host_clock::steady();
+        self.pass_on_news(watch);
+        self.devices.maintain(self.engine.baud(), self.engine.wants_other_edge(), now);
+        self.pass_on_news(watch);
+        if let Some(table) = self.files.new_leap_table(now) {
+            self.tracker.leap_file_expires = table.expires;
+            self.feed(Event::LeapTable(&table), watch);
+        }
+        if let Some(steering) = &mut self.steering {
+            steering.announce(now);
+        }
+        if let Some(recorder) = &mut self.recorder {
+            recorder.flush(&self.engine, host_clock::steady());
+        }
+        let status = self.status(now);
+        self.supervisor.report(|| status.headline());
+        self.files.publish(status);
+        self.next_chores = now + Nanos::millis(1_200);
+    }
+
+    fn status(&self, now: Steady) -> Status {
+        let mut status = self.tracker.status(now);
+        (status.receiver, status.wire) = (self.engine.health(), self.engine.tally());
+        status.outputs = self
+            .outputs
+            .iter()
+            .map(|output| output.state())
+            .chain(self.steering.as_ref().and_then(Steering::output))
+            .collect();
+        status.ptp = self.steering.as_ref().map(Steering::status);
+        status.problems.extend(self.devices.problems());
+        if self.recorder.as_ref().is_some_and(Recorder::is_broken) {
+            status.problems.push("the recording cannot be written; see the log".into());
+        }
+        status
+    }
+
+    fn finish(mut self) {
+        self.outputs.iter_mut().for_each(|output| output.withdraw());
+        let now = host_clock::steady();
+        self.files.publish(Status { state: State::Stopped, ..self.status(now) });
+        if let Some(steering) = self.steering {
+            steering.finish(self.devices.pulses.as_ref().and_then(|pulses| pulses.clock()));
+        }
+        drop(self.devices);
+        if let Some(recorder) = self.recorder {
+            recorder.finish(&self.engine, now);
+        }
+        self.files.finish();
+    }
+}

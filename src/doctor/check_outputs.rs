@@ -1,0 +1,103 @@
+//! The segments and sockets, and whether a time daemon is set up to read them.
+
+use super::Grade::{Failure, Good, Skipped, Warning};
+use super::facts::SegmentFacts;
+use super::time_daemons::{self, Reference};
+use super::{Facts, Findings};
+use crate::output::segments;
+
+pub fn outputs(facts: &Facts, findings: &mut Findings) {
+    let settings = &facts.settings;
+    if settings.shm.is_empty() && settings.sock.is_empty() && !settings.steer_phc {
+        findings.add(Warning, "output", "no output is named. Add --shm 2, or --sock with chrony");
+    }
+    facts.segments.iter().for_each(|facts_of_segment| segment(facts_of_segment, facts.daemon.is_some(), findings));
+    for (path, error) in facts.sockets.iter().filter(|_| facts.daemon.is_none()) {
+        match error {
+            Some(error) => findings.add(Failure, "SOCK", format!("{}: {error}", path.display())),
+            None => findings.add(Good, "SOCK", format!("{} has a listener", path.display())),
+        }
+    }
+    for output in facts.daemon.iter().flat_map(|status| &status.outputs) {
+        match (&output.problem, output.reading) {
+            (Some(problem), _) => findings.add(Failure, "output", problem),
+            (None, Some(true)) => findings.add(Good, "output", format!("{} is being read", output.name)),
+            (None, _) => {}
+        }
+    }
+    let references = settings
+        .shm
+        .iter()
+        .map(|&unit| Reference::Shm(unit))
+        .chain(settings.sock.iter().map(|path| Reference::Sock(path)));
+    references.for_each(|reference| configuration(facts, reference, findings));
+}
+
+fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
+    let unit = segment.unit;
+    if unit < 2 {
+        findings.add(Warning, "SHM", format!("gpsd takes unit {unit} whenever it runs. Use unit 2 or higher"));
+    }
+    let Some(listed) = segment.listed else {
+        return findings.add(
+            Failure,
+            "SHM",
+            format!("unit {unit} does not exist, so no time daemon reads it. Add the line below and restart it"),
+        );
+    };
+    let (owner, readers) = (segments::user_name(listed.owner), listed.attached.saturating_sub(daemon_runs.into()));
+    if let Some(error) = segments::wrong_size(unit, listed) {
+        findings.add(Failure, "SHM", format!("unit {unit}: {error}"));
+    } else if segment.denied && !daemon_runs {
+        findings.add(Failure, "SHM", format!("unit {unit}: {}", segments::denied(unit, listed)));
+    } else if readers == 0 {
+        findings.add(
+            Failure,
+            "SHM",
+            format!("unit {unit} has no reader attached. Add the line below, and restart the time daemon"),
+        );
+    } else {
+        findings.add(
+            Good,
+            "SHM",
+            format!("unit {unit}: {} bytes, owner {owner}, mode {:04o}, {readers} reader(s)", listed.size, listed.mode),
+        );
+    }
+    if let Some(warning) = segments::world_writable(listed) {
+        findings.add(Warning, "SHM", format!("unit {unit}: {warning}"));
+    }
+}
+
+fn configuration(facts: &Facts, reference: Reference, findings: &mut Findings) {
+    let topic = "time daemon";
+    let Some((file, words)) = time_daemons::find(&facts.configurations, reference) else {
+        return match facts.configurations.len() {
+            0 => findings.add(Skipped, topic, "neither chrony nor ntpd has a configuration in the usual places"),
+            _ => findings.add(
+                Failure,
+                topic,
+                format!("neither chrony nor ntpd is configured for {reference}. Add the line below"),
+            ),
+        };
+    };
+    let (name, has) = (file.display(), |option| words.iter().any(|word| word == option));
+    let is_classic = words.first().is_some_and(|word| word == "server") && !file.to_string_lossy().contains("ntpsec");
+    if let Some(option) = ["lock", "pps", "noselect", "offset", "time1"].into_iter().find(|&option| has(option)) {
+        findings.add(
+            Warning,
+            topic,
+            format!("{name} gives {reference} the option `{option}`. The samples are complete as they are; remove it"),
+        );
+    } else if is_classic && facts.host_year < 2026 && !has("flag1") {
+        let year = facts.host_year;
+        findings.add(
+            Failure,
+            topic,
+            format!(
+                "the clock reads {year}, and classic ntpd drops samples over 4 hours away. Add `flag1 1` to {name}"
+            ),
+        );
+    } else {
+        findings.add(Good, topic, format!("{name} reads {reference}"));
+    }
+}

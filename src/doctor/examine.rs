@@ -1,0 +1,199 @@
+//! Gathers the facts. It sends the receiver only questions, and leaves every device as it found it.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use super::facts::{Facts, PulseInput, SegmentFacts};
+use super::time_daemons;
+use crate::config::Settings;
+use crate::conversation::Conversation;
+use crate::host_clock;
+use crate::output::{segments, sock};
+use crate::pairing::Polarity;
+use crate::port::{self, Port};
+use crate::pulse::devices::{self, Device};
+use crate::pulse::kernel::KernelPps;
+use crate::pulse::{Origin, RawEdge, Slope, Source, phc};
+use crate::receiver::oncore::{Command, Id};
+use crate::receiver::search::USUAL_BAUD;
+use crate::receiver::{Options, Output, Protocol, Receiver, SavedPositions};
+use crate::status::Status;
+use crate::sys::shm::SegmentId;
+use crate::time::{HostTime, Nanos, Steady, UtcSecond};
+
+/// For each of two spells: before the questions, and after.
+const LISTEN: Nanos = Nanos::millis(2_600);
+
+/// `daemon` is the status of whichever daemon is running.
+pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
+    let same_port =
+        |status: &Status| settings.serial.as_ref().is_none_or(|serial| is_same_file(serial, status.serial.as_ref()));
+    let daemon = daemon.filter(same_port);
+    if let Some(status) = &daemon {
+        adopt(&mut settings, status);
+    }
+    let host_year = UtcSecond::at(host_clock::host().0.div_euclid(Nanos::SECOND.0)).civil().year;
+    let mut facts =
+        Facts { settings, daemon, host_year, configurations: time_daemons::read_configurations(), ..Facts::default() };
+    let (started, sources) = (host_clock::steady(), open_pulse_inputs(&mut facts));
+    match (facts.settings.serial.clone(), &facts.daemon) {
+        (_, Some(status)) => facts.health = status.receiver.clone(),
+        (Some(serial), None) => facts.port_error = listen(&serial, &mut facts).err(),
+        (None, None) => facts.serial_candidates = serial_candidates(),
+    }
+    facts.is_usb = facts.settings.serial.as_deref().is_some_and(port::is_usb);
+    if sources.iter().any(Option::is_some) {
+        std::thread::sleep((started + LISTEN - host_clock::steady()).to_duration());
+    }
+    for (input, source) in facts.pulse_inputs.iter_mut().zip(sources) {
+        collect_edges(input, source, started);
+    }
+    examine_outputs(&mut facts);
+    facts
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    one == other || fs::canonicalize(one).is_ok_and(|one| fs::canonicalize(other).is_ok_and(|other| one == other))
+}
+
+/// Fills in what was not given from what the daemon runs with.
+fn adopt(settings: &mut Settings, status: &Status) {
+    settings.serial.get_or_insert_with(|| status.serial.clone().into());
+    if settings.pulses().is_none() {
+        *if status.hardware_stamps { &mut settings.phc } else { &mut settings.pps } = Some(status.pulses.clone());
+        settings.slope = status.edge;
+    }
+    if settings.shm.is_empty() && settings.sock.is_empty() {
+        let named = |prefix| status.outputs.iter().filter_map(move |output| output.name.strip_prefix(prefix));
+        settings.shm = named("SHM ").filter_map(|unit| unit.parse().ok()).collect();
+        settings.sock = named("SOCK ").map(PathBuf::from).collect();
+        settings.steer_phc |= status.ptp.is_some();
+    }
+}
+
+fn serial_candidates() -> Vec<PathBuf> {
+    // The 8250 driver lists ports that are not there, as type 0.
+    let is_real = |port: &fs::DirEntry| {
+        port.path().join("device").exists()
+            && !fs::read_to_string(port.path().join("type")).is_ok_and(|kind| kind.trim() == "0")
+    };
+    let ports = fs::read_dir("/sys/class/tty").into_iter().flatten().flatten().filter(is_real);
+    let mut paths: Vec<PathBuf> = ports.map(|port| Path::new("/dev").join(port.file_name())).collect();
+    paths.sort();
+    paths
+}
+
+fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
+    let chosen = match facts.settings.pulses() {
+        Some(Origin::Pps(name, _)) => devices::named(&name).map(Some),
+        Some(Origin::Dcd(_)) => Ok(facts.settings.serial.as_deref().and_then(devices::of_port)),
+        Some(Origin::Phc { device, pin, .. }) => {
+            phc::path_of(&device).and_then(|path| phc::inspect(path, pin)).map(|_| None)
+        }
+        _ => Ok(None),
+    };
+    let chosen = chosen.unwrap_or_else(|why| {
+        facts.pulse_error = Some(why);
+        None
+    });
+    let mut listed = devices::list();
+    let is_chosen = |device: &Device| chosen.as_ref().is_some_and(|path| is_same_file(path, &device.path));
+    if !listed.iter().any(is_chosen) {
+        listed.extend(chosen.clone().map(|path| Device { path, ..Device::default() }));
+    }
+    let open = |device: Device| {
+        let source = KernelPps::open_untouched(device.path.clone(), Slope::Assert);
+        let error = source.as_ref().err().cloned();
+        facts.pulse_inputs.push(PulseInput { chosen: is_chosen(&device), device, error, ..PulseInput::default() });
+        source.ok()
+    };
+    listed.into_iter().map(open).collect()
+}
+
+fn collect_edges(input: &mut PulseInput, source: Option<KernelPps>, started: Steady) {
+    let (edges, now) = (source.map_or(Ok(Vec::new()), |mut source| source.read()), host_clock::reading());
+    let placed = |stamp: HostTime| now.steady - (now.host - stamp);
+    input.seconds = (now.steady - started).as_seconds_f64();
+    for edge in edges.map_err(|why| input.error = Some(why)).unwrap_or_default() {
+        if let RawEdge::Kernel(stamp, polarity) = edge {
+            input.edges.push((placed(stamp), if polarity == Polarity::Chosen { Slope::Assert } else { Slope::Clear }));
+        }
+    }
+}
+
+fn listen(serial: &Path, facts: &mut Facts) -> Result<(), String> {
+    let options = facts.settings.receiver.clone();
+    let port =
+        Port::open(serial, options.baud.unwrap_or(USUAL_BAUD), !options.passive).map_err(|error| error.to_string())?;
+    facts.port_holders = port::other_holders(serial);
+    let mut conversation = Conversation::new(port);
+    let heard = conversation.find(&options, false).and_then(|found| match found {
+        Ok((protocol, baud)) => question(&conversation, protocol, Options { baud: Some(baud), ..options }, facts),
+        Err(heard) => {
+            facts.health.heard = heard;
+            Ok(())
+        }
+    });
+    conversation.port.restore();
+    heard
+}
+
+fn question(
+    conversation: &Conversation,
+    protocol: Protocol,
+    options: Options,
+    facts: &mut Facts,
+) -> Result<(), String> {
+    let (may_ask, baud) = (protocol.is_oncore() && !options.passive, options.baud.unwrap_or_default());
+    let mut receiver = Receiver::new(Options { passive: true, ..options }, SavedPositions::new());
+    receiver.opened(host_clock::steady());
+    hear(conversation, &mut receiver, facts)?;
+    if may_ask {
+        let (periodic, settings): (&[Id], &[Id]) = match protocol {
+            Protocol::Oncore12 => (&[Id::Ha, Id::Hn], &[Id::Gd, Id::Ge]),
+            _ => (&[Id::Ea, Id::En], &[Id::At, Id::Bo]),
+        };
+        // Asking for a periodic message stops its repeats, so that is done only where there are none.
+        let periodic = periodic.iter().filter(|_| facts.reports.is_empty() && receiver.health().traim.is_none());
+        let questions: Vec<_> = periodic
+            .chain(settings)
+            .chain(&[Id::Aw, Id::Ay, Id::AP, Id::As, Id::Cj])
+            .map(|&id| Command::Ask(id))
+            .collect();
+        conversation.send(&questions)?;
+        hear(conversation, &mut receiver, facts)?;
+    }
+    (facts.health.protocol, facts.health.baud) = (Some(protocol), baud);
+    Ok(())
+}
+
+fn hear(conversation: &Conversation, receiver: &mut Receiver, facts: &mut Facts) -> Result<(), String> {
+    let (end, mut outputs) = (host_clock::steady() + LISTEN, Vec::new());
+    while host_clock::steady() < end {
+        let bytes = conversation.read(end)?;
+        receiver.step(host_clock::steady(), &bytes, false, &mut outputs);
+        if !bytes.is_empty() {
+            facts.health = receiver.health();
+        }
+    }
+    facts.reports.extend(
+        outputs.into_iter().filter_map(|output| if let Output::Report(report) = output { Some(report) } else { None }),
+    );
+    Ok(())
+}
+
+fn examine_outputs(facts: &mut Facts) {
+    for &unit in &facts.settings.shm {
+        let opened = SegmentId::find(segments::key(unit)).and_then(|id| id.map(SegmentId::facts).transpose());
+        let listed = segments::listed(unit);
+        let user = nix::unistd::geteuid();
+        let read_only =
+            listed.is_some_and(|listed| !user.is_root() && listed.owner != user.as_raw() && listed.mode & 0o022 == 0);
+        let denied = read_only || opened.is_err_and(|error| error.kind() == ErrorKind::PermissionDenied);
+        facts.segments.push(SegmentFacts { unit, listed, denied });
+    }
+    for path in &facts.settings.sock {
+        facts.sockets.push((path.clone(), sock::connect(path).err().map(|error| sock::explain(path, &error))));
+    }
+}

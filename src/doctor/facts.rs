@@ -1,0 +1,50 @@
+//! All that the doctor has seen.
+
+use std::path::PathBuf;
+
+use crate::config::Settings;
+use crate::pulse::Slope;
+use crate::pulse::devices::Device;
+use crate::receiver::{Health, Report};
+use crate::status::Status;
+use crate::sys::shm;
+use crate::time::Steady;
+
+#[derive(Debug, Default)]
+pub struct Facts {
+    pub settings: Settings,
+    /// A daemon that is running on this port.
+    pub daemon: Option<Status>,
+    pub serial_candidates: Vec<PathBuf>,
+    pub port_error: Option<String>,
+    pub port_holders: Option<String>,
+    pub is_usb: bool,
+    pub health: Health,
+    pub reports: Vec<Report>,
+    pub pulse_inputs: Vec<PulseInput>,
+    /// Why the chosen pulse source cannot be used.
+    pub pulse_error: Option<String>,
+    pub segments: Vec<SegmentFacts>,
+    /// Each socket, and why it cannot be sent to.
+    pub sockets: Vec<(PathBuf, Option<String>)>,
+    /// The time daemons' configuration files.
+    pub configurations: Vec<(PathBuf, String)>,
+    pub host_year: u16,
+}
+
+#[derive(Debug, Default)]
+pub struct PulseInput {
+    pub device: Device,
+    pub chosen: bool,
+    pub error: Option<String>,
+    /// What came in `seconds`.
+    pub edges: Vec<(Steady, Slope)>,
+    pub seconds: f64,
+}
+
+#[derive(Debug)]
+pub struct SegmentFacts {
+    pub unit: u8,
+    pub listed: Option<shm::Facts>,
+    pub denied: bool,
+}

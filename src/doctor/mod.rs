@@ -1,0 +1,47 @@
+//! Finds out why time is not being served. `examine` gathers facts and changes nothing; `diagnose` judges them.
+
+mod check_outputs;
+mod check_pulses;
+mod check_receiver;
+mod examine;
+mod facts;
+#[cfg(test)]
+mod tests;
+mod time_daemons;
+
+pub use examine::examine;
+use facts::Facts;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Grade {
+    Skipped,
+    Good,
+    Warning,
+    Failure,
+}
+
+#[derive(Debug)]
+pub struct Finding {
+    pub grade: Grade,
+    pub topic: &'static str,
+    pub text: String,
+}
+
+#[derive(Debug, Default)]
+pub struct Findings(pub Vec<Finding>);
+
+impl Findings {
+    fn add(&mut self, grade: Grade, topic: &'static str, text: impl Into<String>) {
+        self.0.push(Finding { grade, topic, text: text.into() });
+    }
+}
+
+/// The findings, in the order of the signal's path, and the lines for the time daemon's configuration.
+pub fn diagnose(facts: &Facts) -> (Findings, String) {
+    let mut findings = Findings::default();
+    check_receiver::port(facts, &mut findings);
+    check_pulses::pulses(facts, &mut findings);
+    check_receiver::condition(facts, &mut findings);
+    check_outputs::outputs(facts, &mut findings);
+    (findings, time_daemons::lines_for(&facts.settings))
+}

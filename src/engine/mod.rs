@@ -1,0 +1,136 @@
+//! The receiver and the pairing, joined: events in, actions out.
+//!
+//! The daemon, `replay`, `doctor` and the simulator all run this, so equal events give equal verdicts.
+
+mod journal;
+
+use serde::{Deserialize, Serialize};
+
+use journal::Journal;
+
+use crate::pairing::{self, Edge, Pairing, Reason, Verdict};
+use crate::receiver::framer::Tally;
+use crate::receiver::{self, Health, Heard, Output, Position, Receiver, SavedPositions};
+use crate::time::{Leap, LeapTable, Steady};
+
+/// Everything, other than events, that verdicts depend on.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Setup {
+    pub receiver: receiver::Options,
+    pub pairing: pairing::Options,
+    /// The pulses are stamped by a PTP clock, not by the host's.
+    pub hardware_stamps: bool,
+    pub saved_positions: SavedPositions,
+    pub leap_table: LeapTable,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Event<'a> {
+    /// The time given by `Engine::deadline` has come.
+    Tick,
+    PortOpened,
+    PortClosed,
+    Bytes(&'a [u8]),
+    PulseOpened,
+    PulseClosed,
+    Edge(Edge),
+    HostStepped,
+    HostResumed,
+    PtpStepped,
+    /// The PTP clock now runs faster by this many ppb.
+    PtpRetuned(f64),
+    LeapTable(&'a LeapTable),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    Send(Vec<u8>),
+    SetBaud(u32),
+    SavePosition(String, Position),
+    Verdict(Verdict),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Engine {
+    receiver: Receiver,
+    pairing: Pairing,
+    journal: Journal,
+    hardware_stamps: bool,
+}
+
+impl Engine {
+    pub fn new(setup: Setup, now: Steady) -> Self {
+        Self {
+            receiver: Receiver::new(setup.receiver, setup.saved_positions),
+            pairing: Pairing::new(setup.pairing, setup.leap_table, now),
+            journal: Journal::default(),
+            hardware_stamps: setup.hardware_stamps,
+        }
+    }
+
+    pub fn handle(&mut self, now: Steady, event: Event, actions: &mut Vec<Action>) {
+        let (receiver, pairing) = (&mut self.receiver, &mut self.pairing);
+        match event {
+            Event::Tick | Event::Bytes(_) => {}
+            Event::PortOpened => receiver.opened(now),
+            Event::PortClosed => receiver.closed(),
+            Event::PulseOpened => pairing.pulse_open = true,
+            Event::PulseClosed => pairing.pulse_open = false,
+            Event::Edge(edge) => pairing.edge(edge, now),
+            Event::HostStepped => pairing.host_stepped(now, !self.hardware_stamps),
+            Event::HostResumed => pairing.resumed(),
+            Event::PtpStepped => pairing.ptp_stepped(now),
+            Event::PtpRetuned(ppb) => pairing.ptp_retuned(ppb, now),
+            Event::LeapTable(table) => pairing.set_leap_table(table.clone()),
+        }
+        let bytes = if let Event::Bytes(bytes) = event { bytes } else { &[] };
+        let mut outputs = Vec::new();
+        receiver.step(now, bytes, pairing.take_ping(now), &mut outputs);
+        for output in outputs {
+            match output {
+                Output::Report(report) => pairing.report(report),
+                Output::Leap(news) => pairing.leap_news(news),
+                Output::Echo(echo) => pairing.echo(echo),
+                Output::Send(bytes) => actions.push(Action::Send(bytes)),
+                Output::Baud(baud) => actions.push(Action::SetBaud(baud)),
+                Output::Save(serial, position) => actions.push(Action::SavePosition(serial, position)),
+            }
+        }
+        let silence = match receiver.heard() {
+            None => Reason::PortClosed,
+            Some(Heard::Nothing) => Reason::ReceiverSilent,
+            Some(Heard::Garbage) => Reason::Garbage,
+            Some(Heard::Nmea) => Reason::Nmea,
+            Some(Heard::Receiver) => Reason::NoMessage,
+        };
+        while let Some(verdict) = pairing.verdict(now, silence) {
+            self.journal.note(&verdict);
+            actions.push(Action::Verdict(verdict));
+        }
+    }
+
+    pub fn deadline(&self) -> Steady {
+        self.receiver.deadline().into_iter().fold(self.pairing.deadline(), Steady::min)
+    }
+
+    pub fn baud(&self) -> u32 {
+        self.receiver.baud()
+    }
+
+    pub fn wants_other_edge(&self) -> bool {
+        self.pairing.wants_other_edge()
+    }
+
+    pub fn health(&self) -> Health {
+        self.receiver.health()
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.receiver.tally()
+    }
+
+    pub fn next_leap(&self, unix: i64) -> Option<Leap> {
+        self.pairing.next_leap(unix)
+    }
+}

@@ -1,0 +1,4 @@
+//! Entry points for the benchmarks and the fuzz targets. Not a stable interface.
+
+pub mod benchmarks;
+pub mod fuzz;

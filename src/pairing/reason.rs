@@ -1,0 +1,133 @@
+//! Why a second was withheld, in words an operator can act on.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::time::Nanos;
+
+macro_rules! reasons {
+    ($($name:ident $code:literal $cause:literal $fix:literal;)*) => {
+        /// The codes are part of the status, the metrics and the recording format.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        pub enum Reason { $(#[serde(rename = $code)] $name),* }
+
+        impl Reason {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub fn code(self) -> &'static str {
+                match self { $(Self::$name => $code),* }
+            }
+
+            pub fn cause(self) -> &'static str {
+                match self { $(Self::$name => $cause),* }
+            }
+
+            pub fn fix(self) -> &'static str {
+                match self { $(Self::$name => $fix),* }
+            }
+        }
+    };
+}
+
+reasons! {
+    PortClosed "port_closed" "the serial port cannot be opened"
+        "Plug the receiver in, or correct `serial`. The port is tried again every second.";
+    ReceiverSilent "receiver_silent" "nothing arrives on the serial port"
+        "Check the receiver's power, and that its transmit line reaches the host's receive line.";
+    Garbage "garbage" "the bytes on the serial port are no known protocol"
+        "Check `baud` and `receiver`, and the signal levels: bare boards use logic levels, not RS-232.";
+    Nmea "nmea" "the receiver is speaking NMEA"
+        "Without `passive`, an Oncore is switched to binary. Other makes are not supported.";
+    NoMessage "no_message" "no time message arrived for this second"
+        "If it lasts, check the cable for noise. With `passive`, have the receiver send its time message every second.";
+    SettingUp "setting_up" "the receiver's settings are not confirmed yet"
+        "Wait a few seconds.";
+    NoReply "no_reply" "the receiver does not answer commands"
+        "Connect the host's transmit line to the receiver, or set `passive`.";
+    SettingRefused "setting_refused" "the receiver will not take a setting that timing depends on"
+        "`ppsfeed status` names the command. `ppsfeed receiver reset` may clear it.";
+    LocalTime "local_time" "the receiver is set to show local time"
+        "Clear its GMT offset, for example with `ppsfeed receiver reset`.";
+    HundredPps "hundred_pps" "the pulse input sees far more than one edge a second, as in 100PPS mode"
+        "Run once without `passive` to restore 1PPS. Otherwise look for noise on the pulse line.";
+    NoSatellites "no_satellites" "the receiver tracks no satellites"
+        "Check the antenna, its cable and its view of the sky. The pulse keeps coming regardless.";
+    NoFix "no_fix" "the receiver has no position fix"
+        "Wait up to 15 minutes after a cold start; then check the antenna's view of the sky.";
+    TraimAlarm "traim_alarm" "T-RAIM is in alarm"
+        "If it lasts, check whether the antenna has moved from the held position, and look for interference.";
+    TraimUnknown "traim_unknown" "T-RAIM cannot judge the time"
+        "It needs more satellites, or a higher `traim_limit`. With `passive`, check that it is switched on.";
+    TraimOff "traim_off" "T-RAIM is switched off"
+        "Run without `passive`, and it is switched on.";
+    TraimMissing "traim_missing" "the T-RAIM message for this second was lost or late"
+        "If it recurs, check the cable for noise. With `passive`, have the receiver send @@Hn or @@En every second.";
+    NoTraim "no_traim" "the receiver has no T-RAIM, so nothing vouches for its time"
+        "Use timing firmware, or set `allow_no_traim` to serve unchecked time.";
+    ClockSettling "clock_settling" "the receiver's clock model is not valid"
+        "Wait a few minutes; then check the antenna.";
+    OffsetUncertain "offset_uncertain" "the receiver's clock offset is too uncertain to apply"
+        "Check the antenna, or raise `traim_limit`. A clone that reports a large offset with no uncertainty is not supported.";
+    BadLabel "bad_label" "the time message has a field out of range"
+        "If it recurs, check the cable for noise.";
+    UtcUnknown "utc_unknown" "the receiver does not know the UTC offset yet"
+        "Wait up to 12.5 minutes after a cold start. With `passive`, an eight-channel Oncore must send @@Bo.";
+    UtcOffsetStale "utc_offset_stale" "the receiver's leap second count is out of date"
+        "Wait up to 12.5 minutes for the broadcast. After a deleted leap second, update leap-seconds.list.";
+    LeapSecond "leap_second" "this is a leap second"
+        "Nothing: NTP has no name for it.";
+    LeapUnknown "leap_unknown" "a leap second may fall today, and neither the receiver nor the leap file has said"
+        "Wait a few seconds. Keep leap-seconds.list up to date.";
+    NoSawtooth "no_sawtooth" "the previous second left no vouched-for sawtooth for this pulse"
+        "Nothing: it follows any other fault by one second.";
+    PulseClosed "pulse_closed" "the pulse device cannot be opened"
+        "Correct `pps` or `phc`, or load its driver. The device is tried again every second.";
+    NoPulse "no_pulse" "no pulse came before the time message"
+        "Check the pulse wiring. `ppsfeed doctor` lists the devices that pulse.";
+    WrongEdge "wrong_edge" "the chosen edge seems to be the end of the pulse, not its start"
+        "Set `edge` the other way (`--edge clear` or `--edge assert`).";
+    ExtraEdges "extra_edges" "there is more than one edge that could be the pulse"
+        "Look for ringing or noise on the pulse line. If a PTP clock stamps both edges of a stretched pulse, set `pulse_width`.";
+    PulseOffBeat "pulse_off_beat" "the edge is not where the earlier pulses say it should be"
+        "Rare ones are interrupt latency. If it recurs, look for noise on the pulse line.";
+    ClockStepped "clock_stepped" "the clock that stamps the pulse was stepped"
+        "Nothing: samples resume by themselves.";
+    Acquiring "acquiring" "waiting for several consistent seconds"
+        "Wait a few seconds.";
+    LabelDisagrees "label_disagrees" "the time message disagrees with the count of pulses"
+        "Messages are running late or the receiver is faulty. Reduce other traffic on the port, or raise `baud`.";
+    LinkUntimed "link_untimed" "no prompt reply has shown that the messages are less than a second late"
+        "Remove whatever buffers the serial line. If the line is direct, set `skip_link_check`.";
+}
+
+impl Reason {
+    /// Whether it is an ordinary step on the way to serving.
+    pub fn is_routine(self) -> bool {
+        matches!(self, Self::SettingUp | Self::Acquiring | Self::NoSawtooth | Self::LeapSecond | Self::ClockStepped)
+    }
+
+    pub fn by(self, amount: Nanos) -> Withheld {
+        Withheld { reason: self, amount: Some(amount) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Withheld {
+    pub reason: Reason,
+    /// The size of the discrepancy, where there is one.
+    pub amount: Option<Nanos>,
+}
+
+impl From<Reason> for Withheld {
+    fn from(reason: Reason) -> Self {
+        Self { reason, amount: None }
+    }
+}
+
+impl fmt::Display for Withheld {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.reason.cause())?;
+        self.amount.map_or(Ok(()), |amount| write!(f, " (off by {amount})"))
+    }
+}

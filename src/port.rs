@@ -1,0 +1,162 @@
+//! The serial port: 8N1, raw, and never blocking.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use nix::fcntl::{Flock, FlockArg};
+use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg, SpecialCharacterIndices, Termios};
+
+use crate::node::Node;
+use crate::sys::tty;
+use crate::text::printable;
+
+pub const BAUD_RATES: [(u32, BaudRate); 11] = [
+    (300, BaudRate::B300),
+    (1200, BaudRate::B1200),
+    (2400, BaudRate::B2400),
+    (4800, BaudRate::B4800),
+    (9600, BaudRate::B9600),
+    (19_200, BaudRate::B19200),
+    (38_400, BaudRate::B38400),
+    (57_600, BaudRate::B57600),
+    (115_200, BaudRate::B115200),
+    (230_400, BaudRate::B230400),
+    (460_800, BaudRate::B460800),
+];
+
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("{0}")]
+    InUse(String),
+    #[error("{0} is not a serial port; correct `serial`")]
+    NotSerial(String),
+    /// It may yet appear, or be given to us by udev.
+    #[error("{0}")]
+    Unavailable(String),
+}
+
+#[derive(Debug)]
+pub struct Port {
+    pub path: PathBuf,
+    node: Node,
+    /// An advisory lock, which unlike TIOCEXCL cannot outlive a killed process.
+    file: Flock<File>,
+    found_as: Termios,
+    pps_discipline: bool,
+}
+
+impl Port {
+    /// Without `writable`, the descriptor itself refuses to write.
+    pub fn open(path: &Path, baud: u32, writable: bool) -> Result<Self, OpenError> {
+        let name = path.display().to_string();
+        let node = Node::at(path.into()).map_err(|why| {
+            if path.exists() { OpenError::NotSerial(name.clone()) } else { OpenError::Unavailable(why) }
+        })?;
+        let in_use = || {
+            let holders = other_holders(path).unwrap_or_else(|| "another process".into());
+            OpenError::InUse(format!("{name} is in use by {holders}. Stop it, or use another port"))
+        };
+        let failed = |error: io::Error| match error.kind() {
+            ErrorKind::ResourceBusy => in_use(),
+            _ => OpenError::Unavailable(node.explain(&error)),
+        };
+        let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
+        let file = OpenOptions::new().read(true).write(writable).custom_flags(flags).open(path).map_err(failed)?;
+        let found_as = termios::tcgetattr(&file).map_err(|errno| match errno {
+            nix::Error::ENOTTY => OpenError::NotSerial(name.clone()),
+            _ => failed(errno.into()),
+        })?;
+        let file = Flock::lock(file, FlockArg::LockExclusiveNonblock).map_err(|_| in_use())?;
+        if tty::is_exclusive(&file).unwrap_or(false) {
+            return Err(in_use());
+        }
+        let port = Self { path: path.into(), node, file, found_as, pps_discipline: false };
+        port.set_baud(baud).map_err(OpenError::Unavailable)?;
+        Ok(port)
+    }
+
+    /// Also discards what is waiting to be read, whose age is unknown.
+    pub fn set_baud(&self, baud: u32) -> Result<(), String> {
+        let (_, rate) =
+            BAUD_RATES.into_iter().find(|&(known, _)| known == baud).ok_or(format!("{baud} baud is not supported"))?;
+        let mut mode = self.found_as.clone();
+        termios::cfmakeraw(&mut mode);
+        mode.control_flags.insert(ControlFlags::CREAD | ControlFlags::CLOCAL);
+        mode.control_flags.remove(ControlFlags::CSTOPB | ControlFlags::CRTSCTS);
+        mode.input_flags.remove(InputFlags::IXOFF | InputFlags::IXANY | InputFlags::INPCK);
+        mode.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;
+        termios::cfsetspeed(&mut mode, rate)
+            .and_then(|()| termios::tcsetattr(self, SetArg::TCSANOW, &mode))
+            .and_then(|()| termios::tcflush(self, FlushArg::TCIFLUSH))
+            .map_err(|errno| self.node.explain(&errno.into()))
+    }
+
+    /// Gives 0 if nothing is waiting, and an error if the port has gone.
+    pub fn read(&self, buffer: &mut [u8]) -> Result<usize, String> {
+        match (&*self.file).read(buffer) {
+            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(0),
+            Ok(length @ 1..) => Ok(length),
+            // An unplugged USB adapter reads as end of file for ever.
+            Ok(0) | Err(_) => Err(format!("{} has been unplugged or hung up", self.node)),
+        }
+    }
+
+    /// What does not fit is dropped: every command is repeated until it is answered.
+    pub fn write(&self, bytes: &[u8]) {
+        if (&*self.file).write_all(bytes).is_err() {
+            let _ = termios::tcflush(self, FlushArg::TCOFLUSH);
+        }
+    }
+
+    pub fn still_there(&self) -> Result<(), String> {
+        self.node.still_there()
+    }
+
+    pub fn attach_pps_discipline(&mut self) -> io::Result<()> {
+        tty::set_pps_discipline(&self.file, true)?;
+        self.pps_discipline = true;
+        Ok(())
+    }
+
+    /// Puts the port's settings back as they were found.
+    pub fn restore(self) {
+        let _ = termios::tcsetattr(&self, SetArg::TCSANOW, &self.found_as);
+    }
+}
+
+impl AsFd for Port {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.file.as_fd()
+    }
+}
+
+impl Drop for Port {
+    fn drop(&mut self) {
+        if self.pps_discipline {
+            let _ = tty::set_pps_discipline(&self.file, false);
+        }
+    }
+}
+
+/// The other processes that have the port open, as far as we may see: "gpsd (pid 712)".
+pub fn other_holders(path: &Path) -> Option<String> {
+    let port = fs::canonicalize(path).ok()?;
+    let holder = |process: fs::DirEntry| {
+        let pid: u32 = process.file_name().to_str()?.parse().ok().filter(|&pid| pid != std::process::id())?;
+        let mut descriptors = fs::read_dir(process.path().join("fd")).ok()?.flatten();
+        descriptors.find(|descriptor| fs::read_link(descriptor.path()).is_ok_and(|target| target == port))?;
+        Some(format!("{} (pid {pid})", printable(fs::read_to_string(process.path().join("comm")).ok()?.trim())))
+    };
+    let holders: Vec<String> = fs::read_dir("/proc").ok()?.flatten().filter_map(holder).collect();
+    (!holders.is_empty()).then(|| holders.join(" and "))
+}
+
+pub fn is_usb(path: &Path) -> bool {
+    let device = fs::canonicalize(path).ok().and_then(|port| Some(Path::new("/sys/class/tty").join(port.file_name()?)));
+    device
+        .and_then(|device| fs::canonicalize(device).ok())
+        .is_some_and(|device| device.to_string_lossy().contains("/usb"))
+}

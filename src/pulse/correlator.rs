@@ -1,0 +1,102 @@
+//! Carries a timestamp from one clock to another, from readings of both.
+
+use crate::time::Nanos;
+
+/// Readings closer than this give too rough a rate.
+const SHORTEST_BASE: i64 = 500_000_000;
+/// The fastest that Linux slews a clock.
+const FASTEST_SLEW: f64 = 0.1;
+/// The kernel's limit for an oscillator's error.
+const WORST_CRYSTAL: f64 = 5e-4;
+
+/// Two clocks at one instant, in ns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reading {
+    pub from: i64,
+    pub to: i64,
+    /// How far the two may be from simultaneous.
+    pub slack: Nanos,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Carried {
+    pub time: i64,
+    /// How far it is likely to be out.
+    pub slack: Nanos,
+    /// How much further it could be, if the clocks' relative rate changed just after the stamp.
+    pub drift: Nanos,
+}
+
+#[derive(Debug, Default)]
+pub struct Correlator {
+    base: Option<Reading>,
+    /// How much faster the second clock runs.
+    rate: Option<f64>,
+    /// How far the last reading was from where the rate put it, in ns.
+    surprise: Option<f64>,
+}
+
+impl Correlator {
+    /// One of the clocks has stepped.
+    pub fn restart(&mut self) {
+        self.base = None;
+    }
+
+    /// Carries `stamp`, taken shortly before `now`.
+    pub fn carry(&mut self, stamp: i64, now: Reading) -> Carried {
+        let span = self.base.map(|base| (now.from.saturating_sub(base.from), now.to.saturating_sub(base.to)));
+        let mut surprise = self.surprise;
+        match span {
+            None => (self.base, self.surprise, surprise) = (Some(now), None, None),
+            Some((from, to)) => {
+                let gained = to.saturating_sub(from) as f64;
+                let missed = self.rate.map(|rate| (gained - rate * from as f64).abs());
+                surprise = missed.zip(surprise).map(|(new, old)| new.max(old));
+                if from.unsigned_abs() >= SHORTEST_BASE as u64 {
+                    // Anything faster is a step that nobody announced.
+                    self.rate = Some(gained / from as f64).filter(|rate| from > 0 && rate.abs() <= 1.2 * FASTEST_SLEW);
+                    (self.base, self.surprise, surprise) = (Some(now), missed, missed);
+                }
+            }
+        }
+        let age = now.from.saturating_sub(stamp);
+        let worst = 2.0 * FASTEST_SLEW * age.unsigned_abs() as f64;
+        let drift = Nanos::rounded(surprise.map_or(worst, |surprise| surprise.min(worst)));
+        let gained = Nanos::rounded(self.rate.unwrap_or(0.0) * age as f64);
+        let likely =
+            Nanos::rounded(2.0 * surprise.map_or(WORST_CRYSTAL, |surprise| surprise / 1e9) * age.unsigned_abs() as f64);
+        Carried { time: now.to.saturating_sub(age).saturating_sub(gained.0), slack: now.slack + likely, drift }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: i64 = 1_000_000_000;
+    const AGE: i64 = 250_000_000;
+
+    fn carry_at(correlator: &mut Correlator, second: i64, clock: impl Fn(i64) -> i64) -> (i64, Nanos) {
+        let from = second * SECOND + AGE;
+        let carried = correlator.carry(second * SECOND, Reading { from, to: clock(from), slack: Nanos::ZERO });
+        ((carried.time - clock(second * SECOND)).abs(), carried.drift)
+    }
+
+    #[test]
+    fn a_late_stamp_is_carried_at_the_measured_rate() {
+        let mut correlator = Correlator::default();
+        let results = [0, 1, 2].map(|second| carry_at(&mut correlator, second, |from| 77 + from + from / 50_000));
+        assert_eq!(results[2], (0, Nanos::ZERO));
+    }
+
+    #[test]
+    fn the_drift_covers_the_error_whenever_a_hard_slew_begins() {
+        for onset in (0..10).map(|tenth| 3 * SECOND + tenth * SECOND / 10) {
+            let mut correlator = Correlator::default();
+            for second in 0..7 {
+                let (error, slack) = carry_at(&mut correlator, second, |from| from + (from - onset).max(0) / 12);
+                assert!(error <= slack.0 + 1, "onset {onset}, second {second}: {error} ns off, {slack} allowed");
+            }
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! Finds kernel PPS devices.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::port::Port;
+use crate::text::printable;
+
+#[derive(Clone, Debug, Default)]
+pub struct Device {
+    pub path: PathBuf,
+    pub name: String,
+    /// The serial port whose DCD it is, if any.
+    pub port: String,
+}
+
+pub fn list() -> Vec<Device> {
+    let entries = fs::read_dir("/sys/class/pps").into_iter().flatten().flatten();
+    let mut devices: Vec<Device> = entries
+        .map(|entry| {
+            let read = |file| printable(fs::read_to_string(entry.path().join(file)).unwrap_or_default().trim());
+            Device { path: Path::new("/dev").join(entry.file_name()), name: read("name"), port: read("path") }
+        })
+        .collect();
+    devices.sort_by(|a, b| a.path.cmp(&b.path));
+    devices
+}
+
+/// Device numbers can change from boot to boot; a name in sysfs does not.
+pub fn named(name: &str) -> Result<PathBuf, String> {
+    if name.contains('/') {
+        return Ok(name.into());
+    }
+    let found = list().into_iter().find(|device| device.name == name || device.path.ends_with(name));
+    found.map(|device| device.path).ok_or_else(|| format!("no PPS device is named {name}; `ppsfeed doctor` lists them"))
+}
+
+/// The device that a port's PPS line discipline has made.
+pub fn of_port(port: &Path) -> Option<PathBuf> {
+    // The kernel writes the driver's name and the line's number with nothing between: /dev/pts3.
+    let wanted = fs::canonicalize(port).ok()?.to_string_lossy().replace('/', "");
+    list().into_iter().find(|device| device.port.replace('/', "") == wanted).map(|device| device.path)
+}
+
+pub fn on_dcd(port: &mut Port) -> Result<PathBuf, String> {
+    let name = port.path.display().to_string();
+    port.attach_pps_discipline().map_err(|error| {
+        format!("cannot attach the PPS line discipline to {name}: {error}. Load it with `modprobe pps_ldisc`")
+    })?;
+    of_port(&port.path).ok_or_else(|| format!("the PPS line discipline made no device for {name} in /sys/class/pps"))
+}

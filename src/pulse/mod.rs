@@ -1,0 +1,94 @@
+//! Where edges come from: kernel PPS, or a PTP clock's pin.
+
+mod correlator;
+pub mod devices;
+pub mod kernel;
+pub mod phc;
+pub mod queue;
+mod stamps;
+
+use std::os::fd::BorrowedFd;
+
+use serde::{Deserialize, Serialize};
+
+pub use stamps::{HostReading, PtpReading, Stamps};
+
+use crate::pairing::Polarity;
+use crate::port::Port;
+use crate::sys::ptp;
+use crate::time::{HostTime, PtpTime, Steady};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Slope {
+    /// The rising edge.
+    #[default]
+    Assert,
+    Clear,
+}
+
+impl Slope {
+    pub fn name(self) -> &'static str {
+        if self == Self::Assert { "assert" } else { "clear" }
+    }
+
+    pub fn other(self) -> Self {
+        if self == Self::Assert { Self::Clear } else { Self::Assert }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum RawEdge {
+    Kernel(HostTime, Polarity),
+    Ptp(PtpTime, PtpReading),
+}
+
+/// An open source. An error from any method means that it must be dropped and opened again.
+pub trait Source {
+    /// Readable when there is something for `read`.
+    fn descriptor(&self) -> BorrowedFd<'_>;
+    fn read(&mut self) -> Result<Vec<RawEdge>, String>;
+    /// Called about once a second.
+    fn maintain(&mut self, wants_other_edge: bool, now: Steady) -> Result<(), String>;
+    /// The clock that stamps the edges, unless it is the host's.
+    fn clock(&self) -> Option<&ptp::Clock> {
+        None
+    }
+}
+
+/// How to open a source, as often as need be.
+#[derive(Clone, Debug)]
+pub enum Origin {
+    /// A device's path, or its name in sysfs.
+    Pps(String, Slope),
+    Dcd(Slope),
+    Phc {
+        device: String,
+        pin: u32,
+        slope: Slope,
+    },
+    /// Edges made in this process, for the demo and tests.
+    Queue(queue::Queue),
+}
+
+impl Origin {
+    pub fn open(&self, port: Option<&mut Port>, now: Steady) -> Result<Box<dyn Source>, String> {
+        Ok(match self {
+            Self::Pps(name, slope) => Box::new(kernel::KernelPps::open(devices::named(name)?, *slope)?),
+            Self::Dcd(slope) => {
+                let port = port.ok_or("the pulse is on DCD, so it waits for the serial port")?;
+                Box::new(kernel::KernelPps::open(devices::on_dcd(port)?, *slope)?)
+            }
+            Self::Phc { device, pin, slope } => Box::new(phc::Phc::open(phc::path_of(device)?, *pin, *slope, now)?),
+            Self::Queue(queue) => Box::new(queue.clone()),
+        })
+    }
+
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Pps(name, _) | Self::Phc { device: name, .. } => name,
+            Self::Dcd(_) => "dcd",
+            Self::Queue(_) => "simulated",
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! Cuts a byte stream into checked frames of any supported protocol.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::{novatel, oncore};
+use crate::time::{Nanos, Steady};
+
+/// An unfinished frame this old is a false start if a whole frame lies behind it. @@Ha takes 160 ms.
+const PATIENCE: Nanos = Nanos::millis(200);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Oncore,
+    Oem3Binary,
+    /// `$...*hh`: a MiLLennium's ASCII log, or NMEA.
+    Sentence,
+    Oem4Binary,
+    Oem4ShortBinary,
+    Oem4Ascii,
+    Oem3Prompt,
+    Oem4Prompt,
+    /// A NovAtel's response or abbreviated log, which has no checksum.
+    Remark,
+}
+
+/// What the bytes at the head of a buffer are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scan {
+    Whole(Kind, usize),
+    Unfinished,
+    BadChecksum,
+    Junk,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Frame<'a> {
+    pub kind: Kind,
+    pub bytes: &'a [u8],
+    /// When its first byte was read.
+    pub arrived: Steady,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally {
+    pub frames: u64,
+    pub bad_checksums: u64,
+    /// Bytes in no frame, other than prompts, responses and line ends.
+    pub skipped_bytes: u64,
+}
+
+/// Holds at most one frame (32 KiB) more than the last `push`, provided that `next` is drained.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Framer {
+    buffer: Vec<u8>,
+    head: usize,
+    /// The length and arrival of each read that still has bytes at or after `head`.
+    reads: VecDeque<(usize, Steady)>,
+    /// Whether the frame at `head` has been looked behind since it ran out of patience.
+    looked_behind: bool,
+    tally: Tally,
+}
+
+impl Framer {
+    pub fn push(&mut self, bytes: &[u8], now: Steady) {
+        self.buffer.drain(..self.head.min(self.buffer.len()));
+        self.head = 0;
+        self.buffer.extend_from_slice(bytes);
+        if !bytes.is_empty() {
+            self.reads.push_back((bytes.len(), now));
+        }
+    }
+
+    pub fn clear(&mut self) {
+        *self = Self { tally: self.tally, ..Self::default() };
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.tally
+    }
+
+    /// When `next` should be called again even if nothing is pushed.
+    pub fn deadline(&self) -> Option<Steady> {
+        self.reads.front().filter(|_| !self.looked_behind).map(|&(_, arrived)| arrived + PATIENCE)
+    }
+
+    pub fn next(&mut self, now: Steady) -> Option<Frame<'_>> {
+        self.take(Some(now))
+    }
+
+    /// As `next`, when no more bytes will come.
+    pub fn next_at_end(&mut self) -> Option<Frame<'_>> {
+        self.take(None)
+    }
+
+    fn take(&mut self, now: Option<Steady>) -> Option<Frame<'_>> {
+        loop {
+            let rest = self.buffer.get(self.head..)?;
+            let (&first, &(_, arrived)) = (rest.first()?, self.reads.front()?);
+            match scan(rest) {
+                Scan::Whole(kind, length) => {
+                    self.tally.frames += u64::from(kind.has_checksum());
+                    self.advance(length);
+                    return Some(Frame { kind, bytes: &self.buffer[self.head - length..self.head], arrived });
+                }
+                Scan::Unfinished if now.is_some_and(|now| now - arrived < PATIENCE) => return None,
+                Scan::Unfinished if now.is_some() && !hides_a_frame(rest) => {
+                    self.looked_behind = true;
+                    return None;
+                }
+                Scan::BadChecksum => self.tally.bad_checksums += 1,
+                Scan::Unfinished | Scan::Junk => {}
+            }
+            self.tally.skipped_bytes += u64::from(!matches!(first, b'\r' | b'\n'));
+            self.advance(1);
+        }
+    }
+
+    fn advance(&mut self, mut count: usize) {
+        self.head += count;
+        self.looked_behind = false;
+        while let Some((left, _)) = self.reads.front_mut() {
+            if *left > count {
+                *left -= count;
+                break;
+            }
+            count -= *left;
+            self.reads.pop_front();
+        }
+    }
+}
+
+impl Kind {
+    pub fn has_checksum(self) -> bool {
+        !matches!(self, Self::Oem3Prompt | Self::Oem4Prompt | Self::Remark)
+    }
+}
+
+fn scan(bytes: &[u8]) -> Scan {
+    if bytes.first() == Some(&b'@') { oncore::scan(bytes) } else { novatel::scan(bytes) }
+}
+
+fn hides_a_frame(bytes: &[u8]) -> bool {
+    (1..bytes.len()).any(|at| matches!(scan(&bytes[at..]), Scan::Whole(kind, _) if kind.has_checksum()))
+}
+
+pub fn xor(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0, |sum, byte| sum ^ byte)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const GE: &[u8] = b"@@Ge\x01\x23\r\n";
+    const TM1A: &[u8] = b"$TM1A,794,414634.999999966,-0.000000078,0.000000021,-9.999999998,0*57";
+    const FALSE_STARTS: [&[u8]; 7] = [
+        b"@",
+        b"@@Cj",
+        b"@@Ha",
+        b"$TM1A,7",
+        b"#TIMEA,COM1",
+        b"\xaa\x44\x11\x00\x20\x00\x00\x00\x00\x10\x00\x00",
+        b"\xaa\x44\x12\x1c\x2a\x00\x00\x00\x00\x70",
+    ];
+
+    fn frames(stream: &[u8], mut sizes: impl Iterator<Item = usize>) -> (Vec<Vec<u8>>, Tally, usize) {
+        let (mut framer, mut found, mut rest, mut most_held) = (Framer::default(), Vec::new(), stream, 0);
+        while !rest.is_empty() {
+            let (read, later) = rest.split_at(sizes.next().unwrap_or(rest.len()).min(rest.len()));
+            rest = later;
+            framer.push(read, Steady(0));
+            most_held = most_held.max(framer.buffer.len());
+            while let Some(frame) = framer.next(Steady(0)) {
+                found.push(frame.bytes.to_vec());
+            }
+        }
+        while let Some(frame) = framer.next_at_end() {
+            found.push(frame.bytes.to_vec());
+        }
+        (found, framer.tally(), most_held)
+    }
+
+    fn stream() -> impl Strategy<Value = Vec<u8>> {
+        let known = [&FALSE_STARTS[..], &[GE, TM1A, b"Com1>\r\n", b"\r\n<OK\r\n[COM1]"]].concat();
+        let piece = prop_oneof![
+            proptest::sample::select(known).prop_map(<[u8]>::to_vec),
+            proptest::collection::vec(any::<u8>(), 0..40),
+        ];
+        proptest::collection::vec(piece, 0..60).prop_map(|pieces| pieces.concat())
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_split_gives_the_same_frames(stream in stream(), sizes in proptest::collection::vec(1..40_usize, 1..8)) {
+            let (whole, split) = (frames(&stream, std::iter::empty()), frames(&stream, sizes.into_iter().cycle()));
+            prop_assert_eq!((whole.0, whole.1), (split.0, split.1));
+        }
+
+        #[test]
+        fn memory_is_bounded(start in stream(), filler in any::<u8>()) {
+            let stream = [start, vec![filler; 70_000]].concat();
+            prop_assert!(frames(&stream, std::iter::repeat(4096)).2 <= 32_768 + 4096);
+        }
+    }
+
+    #[test]
+    fn a_false_start_gives_way_within_its_patience_and_arrival_times_are_kept() {
+        for false_start in FALSE_STARTS {
+            for good in [GE, TM1A] {
+                let mut framer = Framer::default();
+                framer.push(false_start, Steady(0));
+                framer.push(good, Steady(7));
+                let frame = framer.next(Steady(0) + PATIENCE).unwrap();
+                assert_eq!((frame.bytes, frame.arrived), (good, Steady(7)));
+            }
+        }
+    }
+
+    #[test]
+    fn a_frame_inside_a_payload_is_payload() {
+        let outer = oncore::frame(oncore::Id::Hn, &[GE, &[0; 63]].concat());
+        assert_eq!(frames(&outer, std::iter::repeat(1)).0, [outer]);
+    }
+
+    #[test]
+    fn a_bad_checksum_is_counted_and_costs_only_its_own_frame() {
+        let (found, tally, _) = frames(&[b"@@Ge\x01\x24\r\n", GE].concat(), std::iter::empty());
+        assert_eq!((found, tally.bad_checksums), (vec![GE.to_vec()], 1));
+    }
+}

@@ -1,0 +1,151 @@
+//! Starts a NovAtel's time log if nobody else has, and turns it into reports.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::EMPTY_LINE;
+use super::log::{Log, TimeLog};
+use crate::receiver::framer::{Frame, Kind};
+use crate::receiver::requests::Request;
+use crate::receiver::{Context, Correction, Echo, Integrity, Label, Output, Protocol, PulseShape, Report, Setup};
+use crate::time::{Nanos, Steady};
+
+/// TM1 has been seen to start 0.8 s after its pulse, so no latency under a second is suspect.
+const SHAPE: PulseShape = PulseShape { width: Nanos::millis(1), longest_latency: Nanos::SECOND };
+/// Long enough to hear a log that already runs once a second.
+const LISTEN_FIRST: Nanos = Nanos::millis(1_300);
+/// After this long without a time log, one that was heard is not running once a second.
+const TOO_SLOW: Nanos = Nanos::millis(2_300);
+const PROMPT_LOST_AFTER: Nanos = Nanos::seconds(5);
+/// Time logs without a prompt, on a clean line or on any, that show a receiver which does not answer.
+const DEAF_AFTER_CLEAN: u32 = 6;
+const DEAF_AFTER: u32 = 60;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Driver {
+    oem3: bool,
+    pub last_time_message: Option<Steady>,
+    last_label: Option<Label>,
+    /// When to start a time log, if none has come by then.
+    start_log_at: Option<Steady>,
+    /// Whether a binary time log that we did not start has been heard.
+    others_log_binary: bool,
+    logged: bool,
+    /// LOG sends one record at once, at any point in the second.
+    skip_next: bool,
+    leap_request: Request,
+    heard_leap_log: bool,
+    /// When each line that has had no prompt yet was sent.
+    unprompted: VecDeque<Steady>,
+    prompted: bool,
+    logs: u32,
+    /// The noise count at the last time log, and the logs since it changed.
+    clean: (u64, u32),
+}
+
+impl Driver {
+    pub fn new(protocol: Protocol, unprompted: VecDeque<Steady>, now: Steady) -> Self {
+        Self {
+            oem3: protocol == Protocol::Oem3,
+            last_time_message: None,
+            last_label: None,
+            start_log_at: Some(now + LISTEN_FIRST),
+            others_log_binary: false,
+            logged: false,
+            skip_next: false,
+            leap_request: Request::default(),
+            heard_leap_log: false,
+            unprompted,
+            prompted: false,
+            logs: 0,
+            clean: (0, 0),
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Steady> {
+        self.start_log_at
+    }
+
+    pub fn hear(&mut self, frame: Frame, context: &mut Context) {
+        if matches!(frame.kind, Kind::Oem3Prompt | Kind::Oem4Prompt) {
+            self.prompted = true;
+            if let Some(asked) = self.unprompted.pop_front() {
+                context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
+            }
+        }
+        match Log::decode(frame) {
+            Some(Log::Time(log)) if !std::mem::take(&mut self.skip_next) && log.is_for_a_pulse() => {
+                self.others_log_binary |= !self.logged && matches!(frame.kind, Kind::Oem3Binary | Kind::Oem4Binary);
+                self.hear_time(&log, frame.arrived, context);
+            }
+            Some(Log::Leap(log)) => {
+                self.heard_leap_log |= log.news().is_some();
+                context.out.extend(log.news().map(Output::Leap));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn tick(&mut self, ping: bool, context: &mut Context) {
+        self.unprompted.retain(|&asked| context.now - asked < PROMPT_LOST_AFTER);
+        if self.start_log_at.take_if(|due| context.now >= *due).is_some() && !context.options.passive {
+            // A second LOG for the same form would change the rate that someone else chose.
+            let (name, form) = (if self.oem3 { "TM1" } else { "TIME" }, if self.others_log_binary { 'A' } else { 'B' });
+            self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
+            (self.logged, self.skip_next) = (true, true);
+        }
+        if ping && self.unprompted.is_empty() {
+            self.send(EMPTY_LINE, context);
+        }
+    }
+
+    fn send(&mut self, line: &[u8], context: &mut Context) {
+        self.unprompted.push_back(context.now);
+        context.out.push(Output::Send(line.to_vec()));
+    }
+
+    fn hear_time(&mut self, log: &TimeLog, arrived: Steady, context: &mut Context) {
+        let label = log.label();
+        let both_forms = self.last_time_message.is_some_and(|last| arrived - last < Nanos::millis(700));
+        if self.last_label.replace(label) == Some(label) && both_forms {
+            return;
+        }
+        self.last_time_message = Some(arrived);
+        self.start_log_at = (!self.logged).then_some(context.now + TOO_SLOW);
+        self.logs = self.logs.saturating_add(1);
+        self.clean = (context.noise, if self.clean.0 == context.noise { self.clean.1.saturating_add(1) } else { 0 });
+
+        let deaf = !self.prompted && (self.clean.1 >= DEAF_AFTER_CLEAN || self.logs >= DEAF_AFTER);
+        let answers = !context.options.passive && !deaf;
+        let wants_leap_log = answers && !self.heard_leap_log && !self.leap_request.is_ignored();
+        if wants_leap_log && matches!(label, Label::Gps { .. }) && self.leap_request.due(context) {
+            // A MiLLennium sends UTCB only with its almanac.
+            self.send(if self.oem3 { b"LOG ALMB ONCHANGED\r\n" } else { b"LOG IONUTCB ONCHANGED\r\n" }, context);
+        }
+        context.out.push(Output::Report(Report {
+            arrived,
+            label,
+            integrity: integrity(log, context.options.traim_limit),
+            setup: Setup::Confirmed,
+            // A NovAtel is not told of the cable, so its pulse is late by that much.
+            correction: Correction::This(log.lateness() + context.options.cable_delay),
+            pulse_offset: Nanos::ZERO,
+            shape: SHAPE,
+            leap_news_awaited: wants_leap_log,
+            answers,
+        }));
+    }
+}
+
+fn integrity(log: &TimeLog, limit: Nanos) -> Integrity {
+    // Some clones report a large offset with no uncertainty; whether their pulse has it is not known.
+    let unfounded = log.offset_std_s == 0.0 && log.offset_s.abs() > limit.as_seconds_f64();
+    if !log.is_settled() {
+        Integrity::ClockSettling
+    } else if unfounded || log.offset_std_s > limit.as_seconds_f64() {
+        Integrity::OffsetUncertain
+    } else {
+        Integrity::Good
+    }
+}

@@ -1,0 +1,264 @@
+//! The NovAtel logs that timing needs, typed. The field names are those of `decode --json`.
+
+use serde::Serialize;
+
+use super::wire::{Fields, OEM3_HEADER, TM1B, UTCB};
+use crate::receiver::framer::{Frame, Kind};
+use crate::receiver::{Label, LeapNews};
+use crate::time::{DAY, GPS_EPOCH, Nanos, WEEK};
+
+const TIME: u16 = 101;
+const IONUTC: u16 = 8;
+/// An unsteered receiver resets its clock beyond this many seconds.
+const LARGEST_OFFSET: f64 = 0.25;
+
+const TIME_STATUSES: [(u8, &str); 13] = [
+    (20, "UNKNOWN"),
+    (60, "APPROXIMATE"),
+    (80, "COARSEADJUSTING"),
+    (100, "COARSE"),
+    (120, "COARSESTEERING"),
+    (130, "FREEWHEELING"),
+    (140, "FINEADJUSTING"),
+    (160, "FINE"),
+    (170, "FINEBACKUPSTEERING"),
+    (180, "FINESTEERING"),
+    (200, "SATTIME"),
+    (220, "EXTERN"),
+    (240, "EXACT"),
+];
+const CLOCK_STATUSES: [&str; 4] = ["VALID", "CONVERGING", "ITERATING", "INVALID"];
+const UTC_STATUSES: [&str; 3] = ["INVALID", "VALID", "WARNING"];
+const UNRECOGNISED: &str = "UNRECOGNISED";
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum Log {
+    Time(TimeLog),
+    Leap(LeapLog),
+}
+
+/// TM1 or TIME: the receiver's clock at the pulse just gone.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct TimeLog {
+    pub week: i32,
+    pub seconds: f64,
+    /// Positive when the receiver's clock is ahead.
+    pub offset_s: f64,
+    pub offset_std_s: f64,
+    /// Negative: add it to GPS time.
+    pub utc_offset_s: f64,
+    #[serde(flatten)]
+    pub status: TimeStatus,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum TimeStatus {
+    Oem3 { clock_model_status: i32 },
+    Oem4 { time_status: &'static str, clock_status: &'static str, utc_status: &'static str },
+}
+
+/// UTCA, UTCB or IONUTC.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct LeapLog {
+    pub leap_week: i32,
+    /// The leap ends this day; 1 is Sunday.
+    pub leap_day: i32,
+    pub present_count: i32,
+    pub future_count: i32,
+}
+
+impl Log {
+    /// `None` for every other log, at the cost of reading its header.
+    pub fn decode(frame: Frame) -> Option<Self> {
+        match frame.kind {
+            Kind::Oem3Binary => oem3_binary(frame.bytes),
+            Kind::Oem4Binary => oem4_binary(frame.bytes),
+            Kind::Sentence | Kind::Oem4Ascii => ascii(frame.bytes),
+            _ => None,
+        }
+    }
+}
+
+/// The log's name, or its number where the name is not known.
+pub fn name_of(frame: Frame) -> String {
+    let mut header = Fields(frame.bytes.get(4..).unwrap_or_default());
+    let known = match frame.kind {
+        Kind::Oem3Binary => match header.u32() {
+            TM1B => "TM1B",
+            4 => "MKTB",
+            14 => "REPB",
+            16 => "IONB",
+            UTCB => "UTCB",
+            18 => "ALMB",
+            32 => "RGEB",
+            id => return format!("OEM3-{id}"),
+        },
+        Kind::Oem4Binary | Kind::Oem4ShortBinary => match header.u16() {
+            TIME => "TIMEB",
+            IONUTC => "IONUTCB",
+            id => return format!("OEM4-{id}"),
+        },
+        _ => ascii_name(frame.bytes),
+    };
+    known.to_owned()
+}
+
+fn ascii_name(frame: &[u8]) -> &str {
+    let name = frame.get(1..).unwrap_or_default().split(|&byte| byte == b',').next();
+    name.and_then(|name| str::from_utf8(name).ok()).unwrap_or_default()
+}
+
+fn oem3_binary(frame: &[u8]) -> Option<Log> {
+    let mut body = Fields(frame.get(OEM3_HEADER..)?);
+    match Fields(frame.get(4..)?).u32() {
+        TM1B => Some(Log::Time(TimeLog {
+            week: body.i32(),
+            seconds: body.f64(),
+            offset_s: body.f64(),
+            offset_std_s: body.f64(),
+            utc_offset_s: body.f64(),
+            status: TimeStatus::Oem3 { clock_model_status: body.i32() },
+        })),
+        UTCB => {
+            let _utc_polynomial = body.bytes::<24>();
+            let (leap_week, present_count, future_count, leap_day) = (body.i32(), body.i32(), body.i32(), body.i32());
+            Some(Log::Leap(LeapLog { leap_week, leap_day, present_count, future_count }))
+        }
+        _ => None,
+    }
+}
+
+fn oem4_binary(frame: &[u8]) -> Option<Log> {
+    let mut header = Fields(frame);
+    let ([_, _, _, header_length], id, [form, _port], length) =
+        (header.bytes(), header.u16(), header.bytes(), header.u16());
+    let ([_, _, _idle, time_status], week, milliseconds) = (header.bytes(), header.u16(), header.u32());
+    let mut body = Fields(frame.get(usize::from(header_length)..)?);
+    let named = |names: &[&'static str], code: u32| names.get(code as usize).copied().unwrap_or(UNRECOGNISED);
+    match id {
+        // A response to a command carries the command's number.
+        _ if form & 0xE0 != 0 => None,
+        TIME if length >= 44 => {
+            let (clock, offset_s, offset_std_s, utc_offset_s) = (body.u32(), body.f64(), body.f64(), body.f64());
+            let _calendar = body.bytes::<12>();
+            let status = TimeStatus::Oem4 {
+                time_status: TIME_STATUSES
+                    .iter()
+                    .find(|(code, _)| *code == time_status)
+                    .map_or(UNRECOGNISED, |known| known.1),
+                clock_status: named(&CLOCK_STATUSES, clock),
+                utc_status: named(&UTC_STATUSES, body.u32()),
+            };
+            let seconds = f64::from(milliseconds) / 1e3;
+            Some(Log::Time(TimeLog { week: week.into(), seconds, offset_s, offset_std_s, utc_offset_s, status }))
+        }
+        IONUTC if length >= 104 => {
+            let _ionosphere_and_utc_polynomial = body.bytes::<88>();
+            let (leap_week, leap_day, present_count, future_count) = (body.i32(), body.i32(), body.i32(), body.i32());
+            Some(Log::Leap(LeapLog { leap_week, leap_day, present_count, future_count }))
+        }
+        _ => None,
+    }
+}
+
+fn ascii(frame: &[u8]) -> Option<Log> {
+    let name = ascii_name(frame);
+    if !matches!(name, "TM1A" | "UTCA" | "TIMEA" | "IONUTCA") {
+        return None;
+    }
+    let text = str::from_utf8(frame).ok()?.split('*').next()?;
+    let (header, body) = text.split_once(';').or_else(|| text.split_once(','))?;
+    let (header, body): (Vec<&str>, Vec<&str>) = (header.split(',').collect(), body.split(',').collect());
+    let time = |week: &str, seconds: &str, [offset, std, utc]: [&str; 3], status| {
+        Some(Log::Time(TimeLog {
+            week: week.parse().ok()?,
+            seconds: seconds.parse().ok()?,
+            offset_s: offset.parse().ok()?,
+            offset_std_s: std.parse().ok()?,
+            utc_offset_s: utc.parse().ok()?,
+            status,
+        }))
+    };
+    let leap = |fields: [&str; 4]| {
+        let [leap_week, leap_day, present_count, future_count] = fields.map(|field| field.parse().ok());
+        let (leap_week, leap_day) = (leap_week?, leap_day?);
+        Some(Log::Leap(LeapLog { leap_week, leap_day, present_count: present_count?, future_count: future_count? }))
+    };
+    let named =
+        |names: &[&'static str], word: &str| names.iter().copied().find(|name| *name == word).unwrap_or(UNRECOGNISED);
+    match (name, &header[..], &body[..]) {
+        ("TM1A", _, &[week, seconds, offset, std, utc, status]) => {
+            time(week, seconds, [offset, std, utc], TimeStatus::Oem3 { clock_model_status: status.parse().ok()? })
+        }
+        ("UTCA", _, &[_, _, _, _, week, present, future, day]) => leap([week, day, present, future]),
+        (
+            "TIMEA",
+            &[_, _, _, _, time_status, week, seconds, ..],
+            &[clock, offset, std, utc, _, _, _, _, _, _, utc_status],
+        ) => {
+            let status = TimeStatus::Oem4 {
+                time_status: named(&TIME_STATUSES.map(|(_, name)| name), time_status),
+                clock_status: named(&CLOCK_STATUSES, clock),
+                utc_status: named(&UTC_STATUSES, utc_status),
+            };
+            time(week, seconds, [offset, std, utc], status)
+        }
+        ("IONUTCA", _, body) => leap(*body.get(12..)?.first_chunk()?),
+        _ => None,
+    }
+}
+
+impl TimeLog {
+    /// False for a log that was asked for between pulses, or at more than 1 Hz.
+    pub fn is_for_a_pulse(&self) -> bool {
+        (self.seconds - self.seconds.round()).abs() < 0.005
+    }
+
+    pub fn label(&self) -> Label {
+        let leap_count = -self.utc_offset_s.round();
+        let in_range = (0..=i32::from(u16::MAX)).contains(&self.week)
+            && (0.0..=WEEK as f64).contains(&self.seconds)
+            && self.offset_s.abs() <= LARGEST_OFFSET
+            && self.offset_std_s >= 0.0
+            && (0.0..=127.0).contains(&leap_count)
+            // GPS time is steered to within a microsecond of UTC, leap seconds aside.
+            && (self.utc_offset_s + leap_count).abs() < 1e-6;
+        if !in_range {
+            return Label::OutOfRange;
+        }
+        let calendar = GPS_EPOCH + i64::from(self.week) * WEEK + self.seconds.round() as i64;
+        let utc_valid = !matches!(self.status, TimeStatus::Oem4 { utc_status, .. } if utc_status != "VALID");
+        if utc_valid && leap_count > 0.0 {
+            Label::Gps { calendar, gps_minus_utc: leap_count as i64 }
+        } else {
+            Label::UtcUnknown { calendar }
+        }
+    }
+
+    /// UTC of the pulse = seconds − offset + utc offset. This is that sum's distance from the label.
+    pub fn lateness(&self) -> Nanos {
+        let fraction = |seconds: f64| seconds - seconds.round();
+        Nanos::rounded((fraction(self.seconds) - self.offset_s + fraction(self.utc_offset_s)) * 1e9)
+    }
+
+    /// FINESTEERING alone is not enough: a real receiver shows it while still 1.5 ms off.
+    pub fn is_settled(&self) -> bool {
+        match self.status {
+            TimeStatus::Oem3 { clock_model_status } => clock_model_status == 0,
+            TimeStatus::Oem4 { time_status, clock_status, .. } => {
+                matches!(time_status, "FINE" | "FINEBACKUPSTEERING" | "FINESTEERING") && clock_status == "VALID"
+            }
+        }
+    }
+}
+
+impl LeapLog {
+    pub fn news(&self) -> Option<LeapNews> {
+        let (before, after) = (i64::from(self.present_count), i64::from(self.future_count));
+        let midnight = GPS_EPOCH + i64::from(self.leap_week) * WEEK + i64::from(self.leap_day) * DAY;
+        let dated = (1..=7).contains(&self.leap_day) && before.abs_diff(after) == 1;
+        (before > 0 && (dated || before == after)).then_some(LeapNews::Dated { midnight, before, after })
+    }
+}

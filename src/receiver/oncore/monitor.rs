@@ -1,0 +1,98 @@
+//! Follows the receiver's condition for the status, and logs each change once.
+
+use serde::{Deserialize, Serialize};
+
+use super::fix::{Antenna, Fix};
+use super::message::Identity;
+use super::sign_check::{SignCheck, SignResult};
+use super::traim::{Solution, Traim};
+use crate::receiver::Health;
+
+/// Seconds of alarm in position hold that no single bad satellite explains.
+const LASTING_ALARM: u32 = 60;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Monitor {
+    pub health: Health,
+    sign: SignCheck,
+    said_sign: Option<SignResult>,
+    alarm_seconds: u32,
+}
+
+impl Monitor {
+    pub fn identity(&mut self, identity: Identity) {
+        if self.health.identity.as_ref() != Some(&identity) {
+            let Identity { model, serial, software_version: version, software_revision: revision, .. } = &identity;
+            log::info!("the receiver is model {model}, serial number {serial}, firmware {version}.{revision}");
+            self.health.identity = Some(identity);
+        }
+    }
+
+    pub fn fix(&mut self, fix: &Fix) {
+        let (health, status) = (&mut self.health, fix.status);
+        (health.satellites_visible, health.satellites_tracked) = (Some(fix.visible), Some(fix.tracked));
+        match health.antenna.replace(status.antenna) {
+            before if before.unwrap_or(Antenna::Ok) == status.antenna => {}
+            _ if status.antenna == Antenna::Ok => log::info!("antenna OK"),
+            _ => log::warn!("antenna {}", status.antenna.describe()),
+        }
+        match std::mem::replace(&mut health.narrow_band, status.narrow_band) {
+            before if before == status.narrow_band => {}
+            _ if status.narrow_band == Some(true) => log::info!("narrow-band tracking"),
+            _ => log::info!("wide-band tracking; if it lasts, look for interference or a poor antenna"),
+        }
+    }
+
+    pub fn traim(&mut self, traim: &Traim, fix: Option<&Fix>, in_hold: bool) {
+        let health = &mut self.health;
+        health.sigma_ns = traim.sigma_ns;
+        if health.traim.replace(traim.solution) != Some(traim.solution)
+            && let Some(sigma) = traim.sigma_ns
+        {
+            log::info!("T-RAIM reports {}, sigma {sigma} ns", traim.solution.describe());
+        }
+        if health.satellites_removed != traim.removed {
+            match traim.removed.as_slice() {
+                [] => log::info!("T-RAIM uses every satellite again"),
+                removed => log::warn!("T-RAIM has removed satellites {removed:?}"),
+            }
+            health.satellites_removed.clone_from(&traim.removed);
+        }
+        self.watch_alarm(traim.solution, in_hold);
+        if let Some(fix) = fix
+            && let Some(second) = fix.shown.to_second()
+        {
+            self.sign.add(second.unix, fix.fraction_ns, traim.sawtooth_ns, traim.setup.is_none());
+            self.report_sign();
+        }
+    }
+
+    fn watch_alarm(&mut self, solution: Solution, in_hold: bool) {
+        self.alarm_seconds = match solution {
+            Solution::Alarm if in_hold => self.alarm_seconds.saturating_add(1),
+            Solution::Unknown => self.alarm_seconds,
+            _ => 0,
+        };
+        let moved = self.alarm_seconds >= LASTING_ALARM;
+        if moved && !self.health.antenna_may_have_moved {
+            log::warn!(
+                "T-RAIM has been in alarm for {LASTING_ALARM} s in position hold. Has the antenna moved? \
+                 If so, correct the configured position, or run `ppsfeed receiver survey`"
+            );
+        }
+        self.health.antenna_may_have_moved = moved;
+    }
+
+    fn report_sign(&mut self) {
+        let result = self.sign.result();
+        self.health.sawtooth_sign = Some(result);
+        match result {
+            SignResult::CannotTell => {}
+            _ if self.said_sign.replace(result) == Some(result) => {}
+            SignResult::Agrees => log::info!("the sawtooth sign check agrees"),
+            SignResult::Disagrees => log::warn!(
+                "the sawtooth sign check disagrees, so the correction may be adding jitter; please report it, with a recording"
+            ),
+        }
+    }
+}

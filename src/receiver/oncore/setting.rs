@@ -1,0 +1,266 @@
+//! Settings. The command that changes one and the reply that shows it share a layout.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use super::fix::read_civil;
+use super::wire::{Fields, Id};
+use crate::receiver::Position;
+use crate::time::Civil;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Setting {
+    GmtOffset(GmtOffset),
+    MaskAngleDegrees(u8),
+    /// Bit 0 is satellite 1.
+    IgnoredSatellites(u32),
+    /// 49 is WGS-84, 50 the user's own.
+    DatumId(u8),
+    Datum(Datum),
+    /// Bit 0 ionosphere, bit 1 troposphere.
+    Atmosphere(u8),
+    HoldPosition(Position),
+    /// @@At, the eight-channel form of `PositionMode`.
+    HoldMode(PositionMode),
+    UtcMode(bool),
+    PulseOffsetNs(u32),
+    CableDelayNs(u32),
+    HundredPps(bool),
+    /// False while a VP idles.
+    Running(bool),
+    TraimSetup(TraimSetup),
+    InitialPosition(Position),
+    InitialTime {
+        time: Civil,
+        gmt_offset: GmtOffset,
+    },
+    PulseMode(PulseMode),
+    PositionMode(PositionMode),
+    TraimOn(bool),
+    TraimLimitNs(u32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PulseMode {
+    Off = 0,
+    Always = 1,
+    Tracking = 2,
+    Traim = 3,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PositionMode {
+    Navigate,
+    Hold,
+    /// Positioning firmware only.
+    AltitudeHold,
+    Survey,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct GmtOffset {
+    pub minutes: i16,
+}
+
+/// What @@En sets on eight-channel receivers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TraimSetup {
+    pub every_seconds: u8,
+    pub on: bool,
+    pub limit_ns: u32,
+    pub pulse_mode: PulseMode,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Datum {
+    pub id: u8,
+    pub semi_major_axis_m: u32,
+    pub semi_major_axis_fraction: u16,
+    pub inverse_flattening: u16,
+    pub inverse_flattening_billionths: u32,
+    pub shift: [i16; 3],
+}
+
+pub const TRAIM_LIMIT_NS: RangeInclusive<u32> = 300..=1_000_000;
+pub const CABLE_DELAY_NS: RangeInclusive<u32> = 0..=999_999;
+pub const PULSE_OFFSET_NS: RangeInclusive<u32> = 0..=999_999_999;
+pub const MASK_ANGLE_DEGREES: RangeInclusive<u32> = 0..=89;
+
+impl Setting {
+    pub fn id(self) -> Id {
+        match self {
+            Self::GmtOffset(_) => Id::Ab,
+            Self::MaskAngleDegrees(_) => Id::Ag,
+            Self::IgnoredSatellites(_) => Id::Am,
+            Self::DatumId(_) => Id::Ao,
+            Self::Datum(_) => Id::Ap,
+            Self::Atmosphere(_) => Id::Aq,
+            Self::HoldPosition(_) => Id::As,
+            Self::HoldMode(_) => Id::At,
+            Self::UtcMode(_) => Id::Aw,
+            Self::PulseOffsetNs(_) => Id::Ay,
+            Self::CableDelayNs(_) => Id::Az,
+            Self::HundredPps(_) => Id::AP,
+            Self::Running(_) => Id::Cg,
+            Self::TraimSetup(_) => Id::En,
+            Self::InitialPosition(_) => Id::Ga,
+            Self::InitialTime { .. } => Id::Gb,
+            Self::PulseMode(_) => Id::Gc,
+            Self::PositionMode(_) => Id::Gd,
+            Self::TraimOn(_) => Id::Ge,
+            Self::TraimLimitNs(_) => Id::Gf,
+        }
+    }
+
+    /// `None` if `id` is no setting, or a choice is none of its documented values.
+    pub fn read(id: Id, fields: &mut Fields) -> Option<Self> {
+        use PositionMode::{AltitudeHold, Hold, Navigate, Survey};
+        Some(match id {
+            Id::Ab => Self::GmtOffset(GmtOffset::read(fields)),
+            Id::Ag => Self::MaskAngleDegrees(fields.u8()),
+            Id::Am => Self::IgnoredSatellites((fields.u8(), fields.u32()).1),
+            Id::Ao => Self::DatumId(fields.u8()),
+            Id::Ap => Self::Datum(Datum::read(fields)),
+            Id::Aq => Self::Atmosphere(fields.u8()),
+            Id::As => Self::HoldPosition(read_position(fields)),
+            Id::At => Self::HoldMode(choice(fields, &[Navigate, Hold, Survey])?),
+            Id::Aw => Self::UtcMode(switch(fields)?),
+            Id::Ay => Self::PulseOffsetNs(fields.u32()),
+            Id::Az => Self::CableDelayNs(fields.u32()),
+            Id::AP => Self::HundredPps(switch(fields)?),
+            Id::Cg => Self::Running(switch(fields)?),
+            Id::En => Self::TraimSetup(TraimSetup::read(fields)?),
+            Id::Ga => Self::InitialPosition(read_position(fields)),
+            Id::Gb => Self::InitialTime { time: read_civil(fields), gmt_offset: GmtOffset::read(fields) },
+            Id::Gc => Self::PulseMode(PulseMode::read(fields)?),
+            Id::Gd => Self::PositionMode(choice(fields, &[Navigate, Hold, AltitudeHold, Survey])?),
+            Id::Ge => Self::TraimOn(switch(fields)?),
+            Id::Gf => Self::TraimLimitNs(u32::from(fields.u16()) * 100),
+            _ => return None,
+        })
+    }
+
+    /// The payload, or why the manual forbids the value.
+    pub fn payload(self) -> Result<Vec<u8>, String> {
+        Ok(match self {
+            Self::GmtOffset(offset) => offset.bytes()?.to_vec(),
+            Self::MaskAngleDegrees(angle) => vec![within(angle, MASK_ANGLE_DEGREES, "the mask angle")?],
+            Self::IgnoredSatellites(mask) => [&[0][..], &mask.to_be_bytes()].concat(),
+            Self::DatumId(id) => vec![within(id, 49..=50, "the datum")?],
+            Self::Datum(datum) => datum.bytes()?,
+            Self::Atmosphere(models) => vec![within(models, 0..=3, "the atmospheric correction")?],
+            Self::HoldPosition(position) | Self::InitialPosition(position) => position_bytes(position)?,
+            Self::HoldMode(PositionMode::AltitudeHold) | Self::PositionMode(PositionMode::AltitudeHold) => {
+                return Err("timing firmware has no altitude hold".into());
+            }
+            Self::HoldMode(PositionMode::Survey) => vec![2],
+            Self::HoldMode(mode) | Self::PositionMode(mode) => vec![mode as u8],
+            Self::UtcMode(on) | Self::HundredPps(on) | Self::Running(on) | Self::TraimOn(on) => vec![u8::from(on)],
+            Self::PulseOffsetNs(ns) => within(ns, PULSE_OFFSET_NS, "the pulse offset in ns")?.to_be_bytes().to_vec(),
+            Self::CableDelayNs(ns) => within(ns, CABLE_DELAY_NS, "the cable delay in ns")?.to_be_bytes().to_vec(),
+            Self::TraimSetup(setup) => {
+                let switches = [setup.every_seconds, u8::from(setup.on)];
+                [&switches[..], &limit_bytes(setup.limit_ns)?, &[setup.pulse_mode as u8], &[0; 10]].concat()
+            }
+            Self::InitialTime { time, gmt_offset } => {
+                time.to_second().filter(|second| !second.inserted).ok_or(format!("{time} is not a date and time"))?;
+                let clock = [time.hour, time.minute, time.second];
+                [&[time.month, time.day][..], &time.year.to_be_bytes(), &clock, &gmt_offset.bytes()?].concat()
+            }
+            Self::PulseMode(mode) => vec![mode as u8],
+            Self::TraimLimitNs(ns) => limit_bytes(ns)?.to_vec(),
+        })
+    }
+}
+
+fn within<T: Copy + Into<u32>>(value: T, range: RangeInclusive<u32>, what: &str) -> Result<T, String> {
+    if range.contains(&value.into()) {
+        Ok(value)
+    } else {
+        Err(format!("{what} is {}, but must be from {} to {}", value.into(), range.start(), range.end()))
+    }
+}
+
+fn choice<T: Copy>(fields: &mut Fields, values: &[T]) -> Option<T> {
+    values.get(usize::from(fields.u8())).copied()
+}
+
+fn switch(fields: &mut Fields) -> Option<bool> {
+    choice(fields, &[false, true])
+}
+
+fn limit_bytes(ns: u32) -> Result<[u8; 2], String> {
+    if !within(ns, TRAIM_LIMIT_NS, "the T-RAIM limit in ns")?.is_multiple_of(100) {
+        return Err(format!("the T-RAIM limit is {ns} ns, but must be a multiple of 100 ns"));
+    }
+    let [_, _, high, low] = (ns / 100).to_be_bytes();
+    Ok([high, low])
+}
+
+pub fn read_position(fields: &mut Fields) -> Position {
+    Position { latitude_mas: fields.i32(), longitude_mas: fields.i32(), height_cm: fields.i32() }
+}
+
+/// The last byte says that the height is above the ellipsoid.
+fn position_bytes(position: Position) -> Result<Vec<u8>, String> {
+    let Position { latitude_mas, longitude_mas, height_cm } = position.check()?;
+    Ok([latitude_mas, longitude_mas, height_cm].into_iter().flat_map(i32::to_be_bytes).chain([0]).collect())
+}
+
+impl PulseMode {
+    fn read(fields: &mut Fields) -> Option<Self> {
+        choice(fields, &[Self::Off, Self::Always, Self::Tracking, Self::Traim])
+    }
+}
+
+impl GmtOffset {
+    pub fn read(fields: &mut Fields) -> Self {
+        let [sign, hours, minutes] = fields.bytes();
+        let size = i16::from(hours) * 60 + i16::from(minutes);
+        Self { minutes: if sign == 0 { size } else { -size } }
+    }
+
+    fn bytes(self) -> Result<[u8; 3], String> {
+        let size = within(self.minutes.unsigned_abs(), 0..=24 * 60 - 1, "the GMT offset in minutes")?;
+        Ok([if self.minutes < 0 { 0xFF } else { 0 }, (size / 60) as u8, (size % 60) as u8])
+    }
+}
+
+impl TraimSetup {
+    pub fn read(fields: &mut Fields) -> Option<Self> {
+        let (every_seconds, on, limit, pulse_mode) =
+            (fields.u8(), switch(fields), fields.u16(), PulseMode::read(fields));
+        fields.bytes::<10>();
+        Some(Self { every_seconds, on: on?, limit_ns: u32::from(limit) * 100, pulse_mode: pulse_mode? })
+    }
+}
+
+impl Datum {
+    fn read(fields: &mut Fields) -> Self {
+        Self {
+            id: fields.u8(),
+            semi_major_axis_m: fields.u24(),
+            semi_major_axis_fraction: fields.u16(),
+            inverse_flattening: fields.u16(),
+            inverse_flattening_billionths: fields.u32(),
+            shift: [fields.i16(), fields.i16(), fields.i16()],
+        }
+    }
+
+    fn bytes(self) -> Result<Vec<u8>, String> {
+        let axis = within(self.semi_major_axis_m, 0..=0xFF_FFFF, "the semi-major axis in m")?;
+        let mut bytes = vec![within(self.id, 50..=50, "a user datum's number")?];
+        bytes.extend(&axis.to_be_bytes()[1..]);
+        bytes.extend(self.semi_major_axis_fraction.to_be_bytes());
+        bytes.extend(self.inverse_flattening.to_be_bytes());
+        bytes.extend(
+            within(self.inverse_flattening_billionths, 0..=999_999_999, "the flattening's fraction")?.to_be_bytes(),
+        );
+        bytes.extend(self.shift.into_iter().flat_map(i16::to_be_bytes));
+        Ok(bytes)
+    }
+}

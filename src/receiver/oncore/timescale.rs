@@ -1,0 +1,74 @@
+//! Works out whether an Oncore's date is UTC, GPS time, or GPS time passed off as UTC.
+
+use serde::{Deserialize, Serialize};
+
+use super::fix::Fix;
+use super::message::Message;
+use super::setting::Setting;
+use crate::receiver::Label;
+use crate::time::Civil;
+
+/// The longest, in seconds, that the labels are suspected of lagging the "offset decoded" flag.
+const LONGEST_LAG: u8 = 30;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Timescale {
+    /// From @@Aw or the T-RAIM message, and from @@Bo, for time messages that do not say.
+    utc_mode: Option<bool>,
+    gps_minus_utc: Option<i8>,
+    /// The last label known to be GPS time, and for how many seconds it has been called UTC.
+    on_gps_time: Option<(i64, u8)>,
+}
+
+impl Timescale {
+    pub fn note(&mut self, message: &Message) {
+        match message {
+            Message::Setting(Setting::UtcMode(on)) => self.utc_mode = Some(*on),
+            Message::Traim(traim) => self.utc_mode = Some(traim.pulse_follows_utc),
+            Message::UtcOffset { gps_minus_utc } => self.gps_minus_utc = Some(*gps_minus_utc),
+            _ => {}
+        }
+    }
+
+    /// What the message claims, taken at its word.
+    pub fn claim(&mut self, fix: &Fix) -> Label {
+        if let Some(clock) = fix.clock {
+            (self.utc_mode, self.gps_minus_utc) = (Some(clock.utc_mode), Some(clock.gps_minus_utc.unwrap_or(0)));
+        }
+        if fix.is_in_range() { self.of(fix.shown) } else { Label::OutOfRange }
+    }
+
+    pub fn of(&self, shown: Civil) -> Label {
+        let Some(second) = shown.to_second() else { return Label::OutOfRange };
+        match (self.utc_mode, self.gps_minus_utc.filter(|&count| count > 0).map(i64::from)) {
+            (Some(true), Some(gps_minus_utc)) => Label::Utc { second, gps_minus_utc },
+            _ if second.inserted => Label::OutOfRange,
+            (Some(false), Some(gps_minus_utc)) => Label::Gps { calendar: second.unix, gps_minus_utc },
+            _ => Label::UtcUnknown { calendar: second.unix },
+        }
+    }
+
+    /// As `claim`; but labels that were GPS time become UTC only by stepping back, whatever the flags say.
+    pub fn label(&mut self, fix: &Fix) -> Label {
+        let claim = self.claim(fix);
+        match claim {
+            Label::Gps { calendar, .. } => self.on_gps_time = Some((calendar, 0)),
+            Label::UtcUnknown { calendar } if self.gps_minus_utc == Some(0) => self.on_gps_time = Some((calendar, 0)),
+            Label::Utc { second, .. } => {
+                if let Some((last, lag)) = self.on_gps_time.take()
+                    && (1..=3).contains(&second.unix.saturating_sub(last))
+                    && lag < LONGEST_LAG
+                {
+                    self.on_gps_time = Some((second.unix, lag + 1));
+                    return Label::UtcUnknown { calendar: second.unix };
+                }
+            }
+            Label::UtcUnknown { .. } | Label::OutOfRange => {}
+        }
+        claim
+    }
+
+    pub fn knows_utc(&self) -> bool {
+        self.gps_minus_utc.is_some_and(|count| count > 0)
+    }
+}

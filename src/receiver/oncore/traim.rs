@@ -1,0 +1,92 @@
+//! The T-RAIM messages, @@Hn and @@En, which also carry the sawtooth.
+
+use serde::{Deserialize, Serialize};
+
+use super::setting::TraimSetup;
+use super::wire::{Fields, satellites_in};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Solution {
+    Ok,
+    Alarm,
+    Unknown,
+}
+
+impl Solution {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Ok => "OK",
+            Self::Alarm => "alarm",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ability {
+    DetectAndIsolate,
+    DetectOnly,
+    Neither,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Traim {
+    /// How late the next pulse will be.
+    pub sawtooth_ns: i8,
+    pub solution: Solution,
+    pub ability: Ability,
+    /// `None` where the receiver sends 65535.
+    pub sigma_ns: Option<u16>,
+    pub pulse_on: bool,
+    pub pulse_follows_utc: bool,
+    pub removed: Vec<u8>,
+    pub local_times: Vec<LocalTime>,
+    /// Only @@En repeats its settings.
+    pub setup: Option<TraimSetup>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct LocalTime {
+    pub satellite: u8,
+    pub fraction_ns: u32,
+}
+
+impl Traim {
+    pub fn from_hn(fields: &mut Fields) -> Self {
+        let flags = fields.bytes();
+        let removed = satellites_in(fields.u32());
+        Self { removed, ..Self::read(flags, 12, fields) }
+    }
+
+    pub fn from_en(fields: &mut Fields) -> Self {
+        let setup = TraimSetup::read(fields);
+        Self { setup, ..Self::read(fields.bytes(), 8, fields) }
+    }
+
+    /// A byte outside its documented values reads as the doubtful one.
+    fn read([pulse, reference, solution, ability]: [u8; 4], channels: usize, fields: &mut Fields) -> Self {
+        let (sigma, sawtooth_ns) = (fields.u16(), fields.i8());
+        let local_times = (0..channels).map(|_| LocalTime { satellite: fields.u8(), fraction_ns: fields.u32() });
+        Self {
+            sawtooth_ns,
+            solution: match solution {
+                0 if reference <= 1 && pulse <= 1 => Solution::Ok,
+                1 => Solution::Alarm,
+                _ => Solution::Unknown,
+            },
+            ability: match ability {
+                0 => Ability::DetectAndIsolate,
+                1 => Ability::DetectOnly,
+                _ => Ability::Neither,
+            },
+            sigma_ns: (sigma != u16::MAX).then_some(sigma),
+            pulse_on: pulse == 1,
+            pulse_follows_utc: reference == 0,
+            removed: Vec::new(),
+            local_times: local_times.filter(|time| time.satellite != 0).collect(),
+            setup: None,
+        }
+    }
+}

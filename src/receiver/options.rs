@@ -1,0 +1,62 @@
+//! What the operator asks of the receiver.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Position;
+use super::oncore::PulseMode;
+use crate::time::Nanos;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Family {
+    Oncore,
+    Novatel,
+}
+
+/// Held positions, by the receiver's serial number.
+pub type SavedPositions = BTreeMap<String, Position>;
+
+/// `None` means "find out" for the first two, and "leave it as it is" for the rest.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Options {
+    pub family: Option<Family>,
+    pub baud: Option<u32>,
+    pub passive: bool,
+    pub traim_limit: Nanos,
+    pub cable_delay: Nanos,
+    pub pulse_offset: Nanos,
+    pub pulse_mode: PulseMode,
+    pub mask_angle: Option<u8>,
+    /// Bit 0 is satellite 1.
+    pub ignored_satellites: Option<u32>,
+    /// Bit 0 ionosphere, bit 1 troposphere.
+    pub atmosphere: Option<u8>,
+    pub position: Option<Position>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            family: None,
+            baud: None,
+            passive: false,
+            traim_limit: Nanos::micros(1),
+            cable_delay: Nanos::ZERO,
+            pulse_offset: Nanos::ZERO,
+            pulse_mode: PulseMode::Always,
+            mask_angle: None,
+            ignored_satellites: None,
+            atmosphere: None,
+            position: None,
+        }
+    }
+}
+
+impl Options {
+    pub fn allows(&self, family: Family) -> bool {
+        self.family.is_none_or(|chosen| chosen == family)
+    }
+}

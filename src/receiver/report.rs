@@ -1,0 +1,110 @@
+//! What every receiver family boils down to. These are facts; `pairing` judges them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::time::{Nanos, Steady, UtcSecond};
+
+/// A receiver's account of one second.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    /// When the first byte of the time message was read.
+    pub arrived: Steady,
+    pub label: Label,
+    pub integrity: Integrity,
+    pub setup: Setup,
+    pub correction: Correction,
+    /// How long after the top of the second the receiver is set to pulse.
+    pub pulse_offset: Nanos,
+    pub shape: PulseShape,
+    /// The receiver has been asked about leap seconds and may still answer.
+    pub leap_news_awaited: bool,
+    /// The receiver answers commands, so a reply can be timed.
+    pub answers: bool,
+}
+
+/// The second that a message names. The week era is not yet resolved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Label {
+    Utc {
+        second: UtcSecond,
+        gps_minus_utc: i64,
+    },
+    /// `calendar` is a date on the GPS scale, given as if it were Unix time.
+    Gps {
+        calendar: i64,
+        gps_minus_utc: i64,
+    },
+    /// GPS time, perhaps shown as UTC, from a receiver that does not know the difference yet.
+    UtcUnknown {
+        calendar: i64,
+    },
+    OutOfRange,
+}
+
+/// The receiver's own opinion of its time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Integrity {
+    Good,
+    TraimAlarm,
+    TraimUnknown,
+    TraimOff,
+    /// The T-RAIM message for this second did not arrive.
+    TraimMissing,
+    /// The receiver has a fix, but no T-RAIM.
+    Unmonitored,
+    NoSatellites,
+    NoFix,
+    ClockSettling,
+    /// The receiver's clock offset comes with no believable uncertainty.
+    OffsetUncertain,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Setup {
+    Confirmed,
+    Pending,
+    /// Commands get no reply at all.
+    Unanswered,
+    /// A setting that timing depends on will not take.
+    Refused,
+    LocalTime,
+    HundredPps,
+}
+
+/// How late a pulse is: true time of the pulse = label + pulse offset + lateness.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Correction {
+    /// Of the pulse that this report labels.
+    This(Nanos),
+    /// Of the pulse after it, from a message of its own that arrived at `told`.
+    Next {
+        lateness: Nanos,
+        told: Steady,
+    },
+    None,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PulseShape {
+    pub width: Nanos,
+    /// A message that starts later than this after an edge suggests the pulse's trailing edge.
+    pub longest_latency: Nanos,
+}
+
+/// What a receiver says about leap seconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LeapNews {
+    /// `midnight` is the Unix time just after the leap, in any week era.
+    Dated { midnight: i64, before: i64, after: i64 },
+    /// +1, -1 or 0 seconds at the end of some June or December.
+    Undated(i64),
+}
+
+/// A timed reply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Echo {
+    pub asked: Steady,
+    pub answered: Steady,
+    /// When the time message before the reply arrived.
+    pub behind: Option<Steady>,
+}

@@ -1,0 +1,182 @@
+//! Records to bytes and back.
+
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{Action, Engine, Event, Setup};
+use crate::pairing::{Edge, Polarity, Stamp, Verdict};
+use crate::time::{HostTime, Nanos, PtpTime, Steady};
+
+pub const NAME: &str = "ppsfeed recording ";
+pub const VERSION: u32 = 1;
+pub const LONGEST_RECORD: usize = 1 << 20;
+
+/// Each record's first byte.
+pub mod tag {
+    pub const START: u8 = b'S';
+    pub const CHECKPOINT: u8 = b'C';
+    pub const TICK: u8 = b't';
+    pub const PORT_OPENED: u8 = b'O';
+    pub const PORT_CLOSED: u8 = b'o';
+    pub const BYTES: u8 = b'b';
+    pub const PULSE_OPENED: u8 = b'P';
+    pub const PULSE_CLOSED: u8 = b'p';
+    pub const KERNEL_EDGE: u8 = b'e';
+    pub const PTP_EDGE: u8 = b'h';
+    pub const HOST_STEPPED: u8 = b'J';
+    pub const HOST_RESUMED: u8 = b'R';
+    pub const PTP_STEPPED: u8 = b'j';
+    pub const PTP_RETUNED: u8 = b'f';
+    pub const LEAP_TABLE: u8 = b'L';
+    pub const SENT: u8 = b'w';
+    pub const BAUD: u8 = b'B';
+    pub const SAMPLE: u8 = b'V';
+    pub const WITHHELD: u8 = b'v';
+}
+
+const POLARITIES: [Polarity; 3] = [Polarity::Chosen, Polarity::Other, Polarity::Unknown];
+
+#[derive(Serialize, Deserialize)]
+pub struct Start {
+    pub program: String,
+    pub setup: Setup,
+}
+
+/// Signed LEB128 by way of zigzag: small numbers of either sign are short.
+fn put(bytes: &mut Vec<u8>, number: i64) {
+    let mut rest = ((number << 1) ^ (number >> 63)).cast_unsigned();
+    while rest >= 0x80 {
+        bytes.push(rest as u8 | 0x80);
+        rest >>= 7;
+    }
+    bytes.push(rest as u8);
+}
+
+/// `None` if the bytes end first, or the number is too long.
+pub fn take(bytes: &mut impl Iterator<Item = u8>) -> Option<i64> {
+    let mut zigzag = 0_u64;
+    for shift in (0..64).step_by(7) {
+        let byte = bytes.next()?;
+        zigzag |= u64::from(byte & 0x7F) << shift;
+        if byte < 0x80 {
+            return Some((zigzag >> 1).cast_signed() ^ -(zigzag & 1).cast_signed());
+        }
+    }
+    None
+}
+
+fn numbers(values: &[i64]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    values.iter().for_each(|&value| put(&mut bytes, value));
+    bytes
+}
+
+fn json(value: &impl Serialize) -> Vec<u8> {
+    serde_json::to_vec(value).unwrap_or_default()
+}
+
+#[derive(Debug, Default)]
+pub struct Encoder {
+    pub bytes: Vec<u8>,
+    last: Steady,
+}
+
+impl Encoder {
+    pub fn file_header() -> String {
+        format!("{NAME}{VERSION}\n")
+    }
+
+    /// `running` is an engine that has already seen events.
+    pub fn start(&mut self, now: Steady, setup: &Setup, running: Option<&Engine>) {
+        self.last = Steady(0);
+        self.record(tag::START, now, &json(&Start { program: env!("CARGO_PKG_VERSION").into(), setup: setup.clone() }));
+        if let Some(engine) = running {
+            self.record(tag::CHECKPOINT, now, &json(engine));
+        }
+    }
+
+    pub fn event(&mut self, now: Steady, event: Event) {
+        let (tag, payload) = match event {
+            Event::Bytes(bytes) => return self.record(tag::BYTES, now, bytes),
+            Event::Tick => (tag::TICK, Vec::new()),
+            Event::PortOpened => (tag::PORT_OPENED, Vec::new()),
+            Event::PortClosed => (tag::PORT_CLOSED, Vec::new()),
+            Event::PulseOpened => (tag::PULSE_OPENED, Vec::new()),
+            Event::PulseClosed => (tag::PULSE_CLOSED, Vec::new()),
+            Event::HostStepped => (tag::HOST_STEPPED, Vec::new()),
+            Event::HostResumed => (tag::HOST_RESUMED, Vec::new()),
+            Event::PtpStepped => (tag::PTP_STEPPED, Vec::new()),
+            Event::PtpRetuned(ppb) => (tag::PTP_RETUNED, ppb.to_le_bytes().to_vec()),
+            Event::LeapTable(table) => (tag::LEAP_TABLE, json(table)),
+            Event::Edge(Edge { at, slack, stamp, polarity }) => {
+                let polarity = (0..).zip(POLARITIES).find(|&(_, known)| known == polarity).map_or(0, |(code, _)| code);
+                let mut fields = vec![now.0.wrapping_sub(at.0), slack.0, polarity, stamp.nanos()];
+                if let Stamp::Ptp { host, host_slack, .. } = stamp {
+                    fields.extend([host_slack.0].into_iter().chain(host.map(|host| host.0)));
+                }
+                (if matches!(stamp, Stamp::Host(_)) { tag::KERNEL_EDGE } else { tag::PTP_EDGE }, numbers(&fields))
+            }
+        };
+        self.record(tag, now, &payload);
+    }
+
+    /// Actions are kept for people and for comparison; a replay works them out again.
+    pub fn action(&mut self, now: Steady, action: &Action) {
+        match action {
+            Action::Send(bytes) => self.record(tag::SENT, now, bytes),
+            Action::SetBaud(baud) => self.record(tag::BAUD, now, &numbers(&[i64::from(*baud)])),
+            Action::SavePosition(..) => {}
+            Action::Verdict(verdict) => {
+                let (tag, payload) = verdict_record(verdict);
+                self.record(tag, now, &payload);
+            }
+        }
+    }
+
+    fn record(&mut self, tag: u8, now: Steady, payload: &[u8]) {
+        self.bytes.push(tag);
+        put(&mut self.bytes, now.0.wrapping_sub(std::mem::replace(&mut self.last, now).0));
+        put(&mut self.bytes, payload.len() as i64);
+        self.bytes.extend_from_slice(payload);
+    }
+}
+
+pub fn verdict_record(verdict: &Verdict) -> (u8, Vec<u8>) {
+    match verdict.outcome {
+        Ok(sample) => {
+            (tag::SAMPLE, numbers(&[sample.utc().0, sample.edge.stamp.nanos(), sample.leap.indicator().into()]))
+        }
+        Err(withheld) => (tag::WITHHELD, withheld.reason.code().into()),
+    }
+}
+
+/// `None` for a record that is no event, or is malformed. The leap table is the caller's to parse.
+pub fn event_of(tag: u8, now: Steady, payload: &[u8]) -> Option<Event<'_>> {
+    Some(match tag {
+        tag::BYTES => Event::Bytes(payload),
+        tag::TICK => Event::Tick,
+        tag::PORT_OPENED => Event::PortOpened,
+        tag::PORT_CLOSED => Event::PortClosed,
+        tag::PULSE_OPENED => Event::PulseOpened,
+        tag::PULSE_CLOSED => Event::PulseClosed,
+        tag::HOST_STEPPED => Event::HostStepped,
+        tag::HOST_RESUMED => Event::HostResumed,
+        tag::PTP_STEPPED => Event::PtpStepped,
+        tag::PTP_RETUNED => Event::PtpRetuned(f64::from_le_bytes(payload.try_into().ok()?)),
+        tag::KERNEL_EDGE | tag::PTP_EDGE => {
+            let mut bytes = payload.iter().copied();
+            let mut next = || take(&mut bytes);
+            let (age, slack, polarity, stamp) = (next()?, next()?, usize::try_from(next()?).ok()?, next()?);
+            let stamp = match tag {
+                tag::KERNEL_EDGE => Stamp::Host(HostTime(stamp)),
+                _ => Stamp::Ptp { ptp: PtpTime(stamp), host_slack: Nanos(next()?), host: next().map(HostTime) },
+            };
+            Event::Edge(Edge {
+                at: Steady(now.0.wrapping_sub(age)),
+                slack: Nanos(slack),
+                stamp,
+                polarity: *POLARITIES.get(polarity)?,
+            })
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,177 @@
+//! The faults of receiver, wire and host that the simulator mixes.
+
+use fastrand::Rng;
+
+use super::{BILLION, Second};
+use crate::time::Civil;
+
+const MILLISECOND: i64 = 1_000_000;
+const FALSE_STARTS: [&[u8]; 6] = [
+    b"@@Cj",
+    b"@@Ha",
+    b"@",
+    b"$TM1A,",
+    b"\xaa\x44\x11\x00\x20\x00\x00\x00\x00\x10\x00\x00",
+    b"\xaa\x44\x12\x1c\x2a\x00\x00\x00\x00\x70",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// T-RAIM's status, and how far off the pulses are meanwhile.
+    Traim(u8, i64),
+    NoSatellites,
+    /// For how many seconds afterwards the labels lag the flag.
+    UtcUnknown(i64),
+    StaleLeapCount,
+    WrongLabel(i64),
+    /// 62:28:15, and then a plausible label one second behind.
+    ImpossibleLabel,
+    PowerCycle,
+    PulsesMissing,
+    Ringing(i64),
+    Strays,
+    RandomStrayInPlace,
+    SteadyStrayInPlace(i64),
+    Inverted,
+    /// Every message is late by this much.
+    Late(i64),
+    Stall,
+    Burst,
+    TimeMessagesLost,
+    TraimMessagesLost,
+    FalseStarts,
+    Noise(usize),
+    Unplugged,
+    PulseDeviceGone,
+    Step(i64),
+    Slew(i64),
+    Frozen,
+    Killed,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Fault {
+    pub kind: Kind,
+    pub first: i64,
+    pub last: i64,
+}
+
+impl Fault {
+    pub fn random(first: i64, random: &mut Rng) -> Self {
+        let sign = if random.bool() { 1 } else { -1 };
+        let mut pick = |values: &[i64]| values[random.usize(..values.len())];
+        let kinds = [
+            Kind::Traim(pick(&[1, 2]) as u8, sign * pick(&[700, 5_000, 1_480_000])),
+            Kind::NoSatellites,
+            Kind::UtcUnknown(pick(&[0, 1, 2])),
+            Kind::StaleLeapCount,
+            Kind::WrongLabel(sign * pick(&[1, 1, 2, 18, 86_400])),
+            Kind::ImpossibleLabel,
+            Kind::PowerCycle,
+            Kind::PulsesMissing,
+            Kind::Ringing(pick(&[50_000, 3 * MILLISECOND, 20 * MILLISECOND])),
+            Kind::Strays,
+            Kind::RandomStrayInPlace,
+            Kind::SteadyStrayInPlace(pick(&[30, 200, 600, 970]) * MILLISECOND),
+            Kind::Inverted,
+            Kind::Late(pick(&[300, 750, 930, 1_000, 1_000, 1_200, 2_000]) * MILLISECOND),
+            Kind::Stall,
+            Kind::Burst,
+            Kind::TimeMessagesLost,
+            Kind::TraimMessagesLost,
+            Kind::FalseStarts,
+            Kind::Noise(pick(&[1, 1, 2, 8]) as usize),
+            Kind::Unplugged,
+            Kind::PulseDeviceGone,
+            Kind::Step(
+                sign * pick(&[
+                    500,
+                    300_000,
+                    BILLION / 2,
+                    BILLION,
+                    3_600 * BILLION + 123_456_789,
+                    100_000_000 * BILLION,
+                ]),
+            ),
+            Kind::Slew(sign * pick(&[5, 500, 83_333])),
+            Kind::Frozen,
+            Kind::Killed,
+        ];
+        let kind = kinds[random.usize(..kinds.len())];
+        let longest = match kind {
+            Kind::Step(_) | Kind::ImpossibleLabel => 1,
+            Kind::Stall | Kind::Burst => 5,
+            // A pulse that stays a whole minute in a new place is believed, by design.
+            Kind::SteadyStrayInPlace(_) | Kind::Inverted => 40,
+            _ if random.u8(..20) == 0 => 240,
+            _ => pick_length(random),
+        };
+        Self { kind, first, last: first + random.i64(0..longest) }
+    }
+
+    /// The last second in which it shows.
+    pub fn end(&self) -> i64 {
+        self.last
+            + match self.kind {
+                Kind::Traim(..) | Kind::NoSatellites | Kind::ImpossibleLabel => 1,
+                Kind::UtcUnknown(lag) => lag,
+                Kind::PowerCycle => 5,
+                _ => 0,
+            }
+    }
+
+    pub fn stage(&self, second: &mut Second, random: &mut Rng) {
+        let (index, during) = (second.index, second.index <= self.last);
+        if !(self.first..=self.end()).contains(&index) {
+            return;
+        }
+        match self.kind {
+            Kind::Traim(status, error) => {
+                second.solution = if during { status } else { second.solution };
+                second.displaced = error;
+            }
+            Kind::NoSatellites => {
+                second.no_satellites |= during;
+                second.displaced = 6 * (index - self.first + 1);
+            }
+            Kind::UtcUnknown(_) if during => second.utc_unknown = true,
+            Kind::UtcUnknown(_) => second.utc_lags = true,
+            Kind::StaleLeapCount => second.stale_count = Some(15),
+            Kind::WrongLabel(by) => second.label_error = by,
+            Kind::ImpossibleLabel if during => {
+                second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) })
+            }
+            Kind::ImpossibleLabel => second.label_error = -1,
+            Kind::PowerCycle if during => second.powered_off = true,
+            Kind::PowerCycle => {
+                second.no_satellites |= index <= self.last + 3;
+                second.utc_unknown = true;
+                second.displaced = 40 * MILLISECOND * i64::from(index <= self.last + 4);
+            }
+            Kind::PulsesMissing => second.no_pulse = true,
+            Kind::Ringing(after) => second.ringing = Some(after),
+            Kind::Strays => second.strays.extend((0..random.u8(1..4)).map(|_| random.i64(0..BILLION))),
+            Kind::RandomStrayInPlace => (second.no_pulse, second.strays) = (true, vec![random.i64(0..BILLION)]),
+            Kind::SteadyStrayInPlace(at) => (second.no_pulse, second.strays) = (true, vec![at]),
+            Kind::Inverted => second.inverted = true,
+            Kind::Late(by) => second.latency = second.latency.max(50 * MILLISECOND + by),
+            Kind::Stall => second.latency = second.latency.max((self.last + 1 - index) * BILLION + 250 * MILLISECOND),
+            Kind::Burst if index == self.first => second.prefix = vec![0; 900 * (self.last + 1 - index) as usize],
+            Kind::Burst => {}
+            Kind::TimeMessagesLost => second.lose_time_message |= random.bool(),
+            Kind::TraimMessagesLost => second.lose_traim_message |= random.bool(),
+            Kind::FalseStarts => second.prefix.extend(FALSE_STARTS[random.usize(..FALSE_STARTS.len())]),
+            Kind::Noise(bytes) => second.garbled += bytes,
+            Kind::Unplugged => second.unplugged = true,
+            Kind::PulseDeviceGone => second.pulse_device_gone = true,
+            Kind::Step(by) => second.step = Some((random.i64(0..970 * MILLISECOND), by)),
+            Kind::Slew(ppm) => second.slew_ppm = ppm,
+            Kind::Frozen => second.frozen = true,
+            Kind::Killed => second.killed = true,
+        }
+    }
+}
+
+fn pick_length(random: &mut Rng) -> i64 {
+    if random.bool() { 3 } else { 20 }
+}

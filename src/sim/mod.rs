@@ -1,0 +1,57 @@
+//! The built-in receivers and clocks: for `demo`, `simulate`, the tests and the benchmarks.
+
+#[cfg(any(test, feature = "internals"))]
+pub mod campaign;
+#[cfg(any(test, feature = "internals"))]
+pub mod crystal;
+#[cfg(any(test, feature = "internals"))]
+mod faults;
+mod host;
+pub mod live;
+#[cfg(any(test, feature = "internals"))]
+pub mod novatel;
+pub mod oncore;
+mod second;
+#[cfg(test)]
+mod tests;
+pub mod world;
+
+pub use host::Host;
+pub use second::{BILLION, Calendar, Second};
+
+/// In ns.
+#[derive(Clone, Copy, Debug)]
+pub struct Pulse {
+    /// After the top of the second.
+    pub late: i64,
+    pub width: i64,
+    /// Pulses in the second, evenly spaced.
+    pub count: i64,
+}
+
+/// A receiver: it hears commands at any time, and once a second gives a pulse and a burst of bytes.
+pub trait Model: Send {
+    fn baud(&self) -> u32;
+    fn hear(&mut self, bytes: &[u8]);
+    fn lose_power(&mut self);
+    fn pulse(&self, second: &Second) -> Option<Pulse>;
+    fn burst(&mut self, second: &Second) -> Vec<u8>;
+}
+
+/// A standard normal deviate, by Box and Muller.
+fn gaussian(random: &mut fastrand::Rng) -> f64 {
+    (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
+}
+
+/// A second's edges, from its top, and whether each is the leading one at the host's input.
+fn edges(model: &impl Model, second: &Second) -> Vec<(i64, bool)> {
+    let mut edges: Vec<(i64, bool)> = second.strays.iter().map(|&stray| (stray, true)).collect();
+    if let Some(Pulse { late, width, count }) = model.pulse(second).filter(|_| !second.no_pulse && !second.powered_off)
+    {
+        for start in (0..count).map(|turn| late + second.displaced + turn * BILLION / count) {
+            edges.extend([(start, !second.inverted), (start + width, second.inverted)]);
+            edges.extend(second.ringing.map(|after| (start + after, true)));
+        }
+    }
+    edges
+}

@@ -1,0 +1,33 @@
+//! Random mixes of faults. `PPSFEED_SEED=N cargo test mixes -- --nocapture` shows one run second by second.
+
+use crate::pairing::Gate;
+use crate::sim::campaign::{self, Tally};
+
+#[test]
+fn no_sample_is_wrong_and_samples_resume() {
+    let only = std::env::var("PPSFEED_SEED").ok().map(|seed| seed.parse().unwrap());
+    if only.is_some() {
+        crate::logging::start("debug");
+    }
+    let mut tally = Tally::default();
+    only.map_or(0..400, |seed| seed..seed + 1).for_each(|seed| campaign::run(seed, &mut tally));
+    assert!(tally.failures.is_empty(), "{}", tally.failures.join("\n"));
+    assert!(tally.delivered > tally.good * 85 / 100, "{tally:?}");
+}
+
+#[test]
+fn removing_any_one_gate_lets_a_wrong_sample_through() {
+    use Gate::*;
+    let gates = [
+        Settings, Integrity, PreviousIntegrity, FreshSawtooth, UtcKnown, LeapCountFloor, LeapSecond, LeapNews, Polarity, PulseBeat,
+        ClockStep, LabelRun, LabelCount, LinkDelay,
+    ];
+    let is_caught = |gate: Gate, seed| {
+        let mut tally = Tally::default();
+        gate.removed_during(|| campaign::run(seed, &mut tally));
+        tally.wrong > 0
+    };
+    let caught_by = gates.map(|gate| (gate, (0..3_000).find(|&seed| is_caught(gate, seed))));
+    println!("{caught_by:?}");
+    assert!(caught_by.iter().all(|(_, seed)| seed.is_some()), "{caught_by:?}");
+}

@@ -1,0 +1,286 @@
+//! A receiver, a wire and a host in virtual time, around the production engine.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::{BILLION, Host, Model, Second, edges, gaussian};
+use crate::engine::{Action, Engine, Event, Setup};
+use crate::pairing::{Polarity, Verdict};
+use crate::pulse::{PtpReading, Stamps};
+use crate::recording::Encoder;
+use crate::time::{HostTime, Nanos, PtpTime};
+
+/// Each second is staged this long before its top.
+const LEAD: i64 = 20_000_000;
+/// From an edge to the daemon's waking.
+const WAKE: i64 = 100_000;
+const TTY_BUFFER: usize = 4096;
+const REMEMBERED_EDGES: usize = 64;
+
+/// An edge as it really happened.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(
+    not(any(test, feature = "internals")),
+    expect(dead_code, reason = "only the fault simulator judges samples")
+)]
+pub struct TrueEdge {
+    pub at: i64,
+    pub stamp: i64,
+    /// What the host's clock read then, had it read exactly; and how often it had stepped.
+    pub host: HostTime,
+    pub steps: u32,
+    leading: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(
+    not(any(test, feature = "internals")),
+    expect(dead_code, reason = "only the fault simulator judges samples")
+)]
+pub struct Outcome {
+    pub verdict: Verdict,
+    pub edge: Option<TrueEdge>,
+    /// How often the host's clock had stepped when the verdict was given.
+    pub steps: u32,
+}
+
+enum Happening {
+    Edge { leading: bool },
+    HandOver(TrueEdge),
+    Bytes(Vec<u8>, u32),
+    Step(i64),
+    Slew(i64),
+}
+
+pub struct World<M> {
+    pub model: M,
+    pub host: Host,
+    pub setup: Setup,
+    /// `None` while the daemon is dead.
+    pub engine: Option<Engine>,
+    pub recording: Option<Encoder>,
+    pub outcomes: Vec<Outcome>,
+    random: fastrand::Rng,
+    now: i64,
+    /// By time, then by order of scheduling.
+    agenda: BTreeMap<(i64, u64), Happening>,
+    scheduled: u64,
+    staged: Second,
+    line_free: i64,
+    baud: u32,
+    stamps: Stamps,
+    steps: u32,
+    steps_noticed: u32,
+    sees_other_edge: bool,
+    recent: VecDeque<TrueEdge>,
+    /// What the kernel holds for a daemon that is not reading.
+    unread_bytes: Vec<u8>,
+    unread_edges: Vec<TrueEdge>,
+}
+
+impl<M: Model> World<M> {
+    pub fn new(model: M, host: Host, setup: Setup, seed: u64) -> Self {
+        Self {
+            model,
+            host,
+            setup: Setup { hardware_stamps: host.ptp_delay.is_some(), ..setup },
+            engine: None,
+            recording: None,
+            outcomes: Vec::new(),
+            random: fastrand::Rng::with_seed(seed),
+            now: -BILLION / 2,
+            agenda: BTreeMap::new(),
+            scheduled: 0,
+            staged: Second::default(),
+            line_free: 0,
+            baud: 0,
+            stamps: Stamps::default(),
+            steps: 0,
+            steps_noticed: 0,
+            sees_other_edge: true,
+            recent: VecDeque::new(),
+            unread_bytes: Vec::new(),
+            unread_edges: Vec::new(),
+        }
+    }
+
+    /// Seconds must be played in order, from 0.
+    pub fn play(&mut self, second: &Second) {
+        let (top, before) = (second.index * BILLION, std::mem::replace(&mut self.staged, second.clone()));
+        self.tend_daemon(&before);
+        if second.powered_off {
+            self.model.lose_power();
+        }
+        for (after, leading) in edges(&self.model, second) {
+            self.schedule(top + after, Happening::Edge { leading });
+        }
+        if !second.powered_off {
+            self.transmit(top, second);
+        }
+        if let Some((after, by)) = second.step {
+            self.schedule(top + after, Happening::Step(by));
+        }
+        if second.slew_ppm != before.slew_ppm {
+            let at = top + self.random.i64(0..BILLION - LEAD);
+            self.schedule(at, Happening::Slew(second.slew_ppm));
+        }
+        self.run_until(top + BILLION - LEAD);
+    }
+
+    fn schedule(&mut self, at: i64, happening: Happening) {
+        self.scheduled += 1;
+        self.agenda.insert((at, self.scheduled), happening);
+    }
+
+    fn transmit(&mut self, top: i64, second: &Second) {
+        let (baud, mut bytes) = (self.model.baud(), [second.prefix.clone(), self.model.burst(second)].concat());
+        for _ in 0..second.garbled.min(bytes.len()) {
+            let place = self.random.usize(..bytes.len());
+            bytes[place] ^= self.random.u8(1..);
+        }
+        self.line_free = self.line_free.max(top + second.latency);
+        for chunk in bytes.chunks(self.host.fifo) {
+            self.line_free += chunk.len() as i64 * 10 * BILLION / i64::from(baud);
+            self.schedule(self.line_free, Happening::Bytes(chunk.into(), baud));
+        }
+    }
+
+    /// Starts, kills, thaws and replugs, as this second differs from the last.
+    fn tend_daemon(&mut self, before: &Second) {
+        let Second { killed, unplugged, pulse_device_gone, .. } = self.staged;
+        if killed {
+            self.engine = None;
+            return;
+        }
+        let starting = self.engine.is_none();
+        if starting {
+            let engine = self.engine.insert(Engine::new(self.setup.clone(), self.host.steady(self.now)));
+            (self.baud, self.stamps, self.steps_noticed) = (engine.baud(), Stamps::default(), self.steps);
+            self.unread_edges.clear();
+            self.recording
+                .iter_mut()
+                .for_each(|recording| recording.start(self.host.steady(self.now), &self.setup, None));
+        }
+        if starting || unplugged != before.unplugged {
+            self.baud = self.engine.as_ref().map_or(self.baud, Engine::baud);
+            self.feed(if unplugged { Event::PortClosed } else { Event::PortOpened });
+        }
+        if starting || pulse_device_gone != before.pulse_device_gone {
+            self.feed(if pulse_device_gone { Event::PulseClosed } else { Event::PulseOpened });
+        }
+        // Old bytes are delivered even after an open, as some USB adapters do.
+        self.catch_up();
+    }
+
+    fn is_reading(&self) -> bool {
+        self.engine.is_some() && !self.staged.frozen
+    }
+
+    fn run_until(&mut self, end: i64) {
+        loop {
+            let tick = self
+                .engine
+                .as_ref()
+                .filter(|_| self.is_reading())
+                .map_or(i64::MAX, |engine| self.host.when(engine.deadline()));
+            let next = self.agenda.first_key_value().map_or(i64::MAX, |(&(at, _), _)| at);
+            self.now = self.now.max(tick.min(next).min(end));
+            if tick.min(next) >= end {
+                return;
+            } else if tick < next {
+                self.feed(Event::Tick);
+            } else if let Some((_, happening)) = self.agenda.pop_first() {
+                self.happen(next, happening);
+                self.catch_up();
+            }
+        }
+    }
+
+    fn happen(&mut self, at: i64, happening: Happening) {
+        match happening {
+            Happening::Edge { leading } => self.stamp(at, leading),
+            Happening::HandOver(edge) => {
+                // Kernel PPS keeps only the latest edge of each kind.
+                self.unread_edges.retain(|kept| self.host.ptp_delay.is_some() || kept.leading != edge.leading);
+                self.unread_edges.push(edge);
+            }
+            Happening::Bytes(..) if self.staged.unplugged || self.unread_bytes.len() >= TTY_BUFFER => {}
+            Happening::Bytes(bytes, baud) if baud == self.baud => self.unread_bytes.extend(bytes),
+            Happening::Bytes(bytes, _) => self.unread_bytes.extend(bytes.iter().map(|_| self.random.u8(..))),
+            Happening::Step(by) => {
+                self.host.adjust(at, by, self.host.slew_ppm);
+                self.steps += 1;
+            }
+            Happening::Slew(ppm) => self.host.adjust(at, 0, ppm),
+        }
+    }
+
+    fn stamp(&mut self, at: i64, leading: bool) {
+        let visible = leading || (self.host.both_edges && (self.sees_other_edge || self.host.ptp_delay.is_some()));
+        if !visible || self.staged.pulse_device_gone {
+            return;
+        }
+        let (host, noise) =
+            (self.host.clock(at), (gaussian(&mut self.random).clamp(-4.0, 4.0) * self.host.jitter).round() as i64);
+        let stamp = noise + if self.host.ptp_delay.is_some() { self.host.ptp(at).0 } else { host.0 };
+        let edge = TrueEdge { at, stamp, host, steps: self.steps, leading };
+        // A late driver polls at fixed times, so the edges stay in order.
+        let handed_over = self.host.ptp_delay.map_or(at, |delay| (at / (delay + 1) + 1) * (delay + 1));
+        self.schedule(handed_over + WAKE + noise.abs(), Happening::HandOver(edge));
+    }
+
+    fn catch_up(&mut self) {
+        if !self.is_reading() {
+            return;
+        }
+        if std::mem::replace(&mut self.steps_noticed, self.steps) != self.steps {
+            self.stamps.host_stepped();
+            self.feed(Event::HostStepped);
+        }
+        for edge in std::mem::take(&mut self.unread_edges) {
+            let now = self.host.read(self.now);
+            let converted = if self.host.ptp_delay.is_some() {
+                let read = PtpReading { ptp: self.host.ptp(self.now), host: now.host, slack: Nanos(300) };
+                self.stamps.ptp_edge(PtpTime(edge.stamp), read, now)
+            } else {
+                self.stamps.kernel_edge(
+                    HostTime(edge.stamp),
+                    if edge.leading { Polarity::Chosen } else { Polarity::Other },
+                    now,
+                )
+            };
+            self.recent.truncate(REMEMBERED_EDGES);
+            self.recent.push_front(edge);
+            self.feed(Event::Edge(converted));
+        }
+        if !self.unread_bytes.is_empty() {
+            let bytes = std::mem::take(&mut self.unread_bytes);
+            self.feed(Event::Bytes(&bytes));
+        }
+    }
+
+    fn feed(&mut self, event: Event) {
+        let Some(engine) = &mut self.engine else { return };
+        let (now, mut actions) = (self.host.steady(self.now), Vec::new());
+        engine.handle(now, event, &mut actions);
+        if let Some(recording) = &mut self.recording {
+            recording.event(now, event);
+            actions.iter().for_each(|action| recording.action(now, action));
+        }
+        for action in actions {
+            match action {
+                Action::Send(bytes) if self.baud == self.model.baud() && !self.staged.powered_off => {
+                    self.model.hear(&bytes)
+                }
+                Action::Send(_) => {}
+                Action::SetBaud(baud) => self.baud = baud,
+                Action::SavePosition(serial, position) => drop(self.setup.saved_positions.insert(serial, position)),
+                Action::Verdict(verdict) => {
+                    let stamp = verdict.outcome.ok().map(|sample| sample.edge.stamp.nanos());
+                    let edge = self.recent.iter().find(|edge| Some(edge.stamp) == stamp).copied();
+                    self.outcomes.push(Outcome { verdict, edge, steps: self.steps });
+                    self.sees_other_edge = engine.wants_other_edge();
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! What a running daemon is doing, and why. The field names are those of `status --json`.
+
+mod file;
+mod metrics;
+mod screen;
+mod tracker;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+pub use file::{Publisher, default_directory, read};
+pub use metrics::metrics;
+pub use screen::screen;
+pub use tracker::Tracker;
+
+use crate::output::OutputState;
+use crate::output::grandmaster::Lock;
+use crate::pulse::Slope;
+use crate::receiver::Health;
+use crate::receiver::framer::Tally;
+use crate::receiver::oncore::{Antenna, SignResult};
+use crate::time::{LeapFlag, Steady};
+
+pub const VERSION: u32 = 1;
+/// A gap of this many seconds is critical; time daemons coast through a shorter one.
+const CRITICAL_GAP: u64 = 60;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum State {
+    Starting,
+    Serving,
+    Withholding,
+    /// It was told to stop.
+    Stopped,
+    /// It ended without saying so.
+    Dead,
+    /// It is there, but has stopped updating its status.
+    Hung,
+    /// There is no status to read.
+    #[default]
+    Unknown,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Status {
+    pub version: u32,
+    pub state: State,
+    pub seconds_in_state: u64,
+    pub withholding: Option<Withholding>,
+    pub pid: u32,
+    pub updated_monotonic_raw_ns: Steady,
+    pub serial: String,
+    pub pulses: String,
+    pub edge: Slope,
+    pub hardware_stamps: bool,
+    pub last_sample: Option<LastSample>,
+    pub leap: LeapStatus,
+    pub receiver: Health,
+    pub wire: Tally,
+    pub samples: u64,
+    /// Seconds, by reason.
+    pub withheld: BTreeMap<String, u64>,
+    pub outputs: Vec<OutputState>,
+    pub ptp: Option<PtpStatus>,
+    pub problems: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Withholding {
+    pub reason: String,
+    pub cause: String,
+    pub fix: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LastSample {
+    pub utc: String,
+    pub unix: i64,
+    /// True time minus the host's clock.
+    pub offset_ns: Option<i64>,
+    /// TAI minus the PTP clock.
+    pub ptp_offset_ns: Option<i64>,
+    pub sawtooth_ns: i64,
+    pub jitter_ns: i64,
+    pub message_delay_ns: i64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LeapStatus {
+    pub today: LeapFlag,
+    pub gps_minus_utc: Option<i64>,
+    /// The day that ends with the next known leap.
+    pub next: Option<String>,
+    pub file_expired: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PtpStatus {
+    pub lock: Lock,
+    pub clock_class: u8,
+    pub frequency_ppb: Option<f64>,
+    pub problem: Option<String>,
+}
+
+impl Status {
+    pub fn is_alive(&self) -> bool {
+        matches!(self.state, State::Starting | State::Serving | State::Withholding)
+    }
+
+    pub fn headline(&self) -> String {
+        match (self.state, &self.withholding) {
+            (State::Withholding, Some(why)) => format!("withholding ({}): {}", why.reason, why.cause),
+            (State::Starting | State::Withholding, _) => "starting".into(),
+            (State::Serving, _) => "serving time".into(),
+            (State::Stopped, _) => "not running: it was stopped".into(),
+            (State::Dead, _) => "dead: it crashed or was killed; see its log".into(),
+            (State::Hung, _) => "hung or frozen: it has stopped updating its status".into(),
+            (State::Unknown, _) => "not running, or its status cannot be read".into(),
+        }
+    }
+
+    /// What needs the operator, other than a withheld second.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.problems.clone();
+        for output in &self.outputs {
+            let unread = (output.reading == Some(false)).then(|| format!("{}: nothing is reading it", output.name));
+            warnings.extend(output.problem.clone().or(unread));
+        }
+        if let Some(ptp) = &self.ptp {
+            let unlocked = (ptp.lock != Lock::Locked).then(|| format!("the PTP clock is {}", ptp.lock.describe()));
+            warnings.extend(ptp.problem.clone().or(unlocked));
+        }
+        let receiver = &self.receiver;
+        // Undercurrent is normal behind a splitter.
+        if let Some(antenna @ (Antenna::Overcurrent | Antenna::NoBias)) = receiver.antenna {
+            warnings.push(format!("antenna {}", antenna.describe()));
+        }
+        if receiver.antenna_may_have_moved {
+            warnings.push(
+                "T-RAIM stays in alarm in position hold. Has the antenna moved? Run `ppsfeed receiver survey`".into(),
+            );
+        }
+        if receiver.sawtooth_sign == Some(SignResult::Disagrees) {
+            warnings.push("the sawtooth sign check disagrees; please report it, with a recording".into());
+        }
+        warnings
+    }
+
+    /// As monitoring plug-ins have it: 0 OK, 1 warning, 2 critical, 3 unknown.
+    pub fn exit_code(&self) -> u8 {
+        match self.state {
+            State::Serving if self.warnings().is_empty() => 0,
+            State::Serving | State::Starting => 1,
+            State::Withholding if self.seconds_in_state < CRITICAL_GAP => 1,
+            State::Withholding | State::Stopped | State::Dead | State::Hung => 2,
+            State::Unknown => 3,
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Builds the status from the verdicts as they come.
+
+use std::path::Path;
+
+use log::Level;
+
+use super::{LastSample, LeapStatus, State, Status, VERSION, Withholding};
+use crate::pairing::{Sample, Verdict};
+use crate::pulse::{Origin, Slope};
+use crate::time::{Leap, Steady, UtcSecond};
+use crate::trouble::Trouble;
+
+/// Samples in a row that could not go to a time daemon, before that is called a fault.
+const UNDELIVERED: u32 = 3;
+
+pub struct Tracker {
+    status: Status,
+    pub leap_file_expires: Option<i64>,
+    leap_file: Trouble,
+    undelivered: u32,
+    delivery: Trouble,
+}
+
+impl Tracker {
+    pub fn new(serial: &Path, pulses: &Origin, edge: Slope, leap_file_expires: Option<i64>) -> Self {
+        let status = Status {
+            version: VERSION,
+            state: State::Starting,
+            pid: std::process::id(),
+            serial: serial.display().to_string(),
+            pulses: pulses.name().into(),
+            edge,
+            hardware_stamps: matches!(pulses, Origin::Phc { .. }),
+            ..Status::default()
+        };
+        Self { status, leap_file_expires, leap_file: Trouble::default(), undelivered: 0, delivery: Trouble::default() }
+    }
+
+    pub fn note(&mut self, verdict: &Verdict, next_leap: Option<Leap>, delivered: bool) {
+        let status = &mut self.status;
+        let state = if verdict.outcome.is_ok() { State::Serving } else { State::Withholding };
+        status.seconds_in_state =
+            if std::mem::replace(&mut status.state, state) == state { status.seconds_in_state + 1 } else { 1 };
+        status.withholding = verdict.outcome.err().map(|withheld| Withholding {
+            reason: withheld.reason.code().into(),
+            cause: withheld.to_string(),
+            fix: withheld.reason.fix().into(),
+        });
+        match &verdict.outcome {
+            Ok(sample) => self.note_sample(sample, next_leap, delivered),
+            Err(withheld) => *status.withheld.entry(withheld.reason.code().into()).or_default() += 1,
+        }
+    }
+
+    fn note_sample(&mut self, sample: &Sample, next_leap: Option<Leap>, delivered: bool) {
+        let expired = self.leap_file_expires.filter(|&expires| expires < sample.second.unix);
+        match expired.map(|expires| UtcSecond::at(expires).date()) {
+            Some(date) => {
+                self.leap_file.raise(Level::Warn, format!("leap-seconds.list expired on {date}; update tzdata"))
+            }
+            None => drop(self.leap_file.clear()),
+        }
+        self.undelivered = if delivered { 0 } else { self.undelivered.saturating_add(1) };
+        if self.undelivered >= UNDELIVERED {
+            let text =
+                "the PTP clock's stamps cannot be related to the host's clock, which is being slewed erratically";
+            self.delivery.raise(Level::Warn, text.into());
+        } else if delivered {
+            self.delivery.clear();
+        }
+        self.status.samples += 1;
+        self.status.last_sample = Some(LastSample::of(sample));
+        self.status.leap = LeapStatus {
+            today: sample.leap,
+            gps_minus_utc: Some(sample.gps_minus_utc),
+            next: next_leap.map(|leap| UtcSecond::at(leap.midnight - 1).date()),
+            file_expired: expired.is_some(),
+        };
+    }
+
+    pub fn status(&self, now: Steady) -> Status {
+        Status {
+            updated_monotonic_raw_ns: now,
+            problems: self.delivery.text().into_iter().collect(),
+            ..self.status.clone()
+        }
+    }
+}
+
+impl LastSample {
+    pub fn of(sample: &Sample) -> Self {
+        Self {
+            utc: sample.second.to_string(),
+            unix: sample.second.unix,
+            offset_ns: sample.host_offset().map(|offset| offset.0),
+            ptp_offset_ns: sample.ptp_offset().map(|offset| offset.0),
+            sawtooth_ns: sample.lateness.0,
+            jitter_ns: sample.jitter.0,
+            message_delay_ns: sample.message_delay.0,
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! A PTP hardware clock.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::unix::net::UnixDatagram;
+use std::path::Path;
+
+use super::{Plain, checked, ioctl};
+use crate::time::{HostTime, Nanos, PtpTime};
+
+pub const ENABLE: u32 = 1;
+pub const RISING: u32 = 2;
+pub const FALLING: u32 = 4;
+pub(super) const EVENT_SIZE: usize = 32;
+pub(super) const ETHTOOL_GET_TS_INFO: u32 = 0x41;
+/// `struct ethtool_ts_info` is this many words: the command, a mask, the clock's number, and more masks.
+pub(super) const TS_INFO_WORDS: usize = 11;
+/// `timex.freq` counts 2^-16 ppm.
+const SCALED_PER_PPB: f64 = 65.536;
+/// Every clock with a timestamp input has this channel.
+const CHANNEL: u32 = 0;
+
+/// The host's clock, the PTP clock, and the host's clock again.
+pub type Bracket = (HostTime, PtpTime, HostTime);
+
+#[derive(Debug)]
+pub struct Clock(File);
+
+fn nanos(time: libc::ptp_clock_time) -> i64 {
+    (Nanos::seconds(time.sec) + Nanos(time.nsec.into())).0
+}
+
+fn bracket(times: &[libc::ptp_clock_time]) -> Bracket {
+    (HostTime(nanos(times[0])), PtpTime(nanos(times[1])), HostTime(nanos(times[2])))
+}
+
+/// The number of a network interface's clock, whether it is in the MAC or the PHY.
+pub fn clock_of_interface(name: &str) -> io::Result<Option<u32>> {
+    let mut request = libc::ifreq::zeroed();
+    if name.len() >= request.ifr_name.len() {
+        return Err(io::Error::from_raw_os_error(libc::ENODEV));
+    }
+    request.ifr_name.iter_mut().zip(name.bytes()).for_each(|(slot, byte)| *slot = byte as _);
+    let mut info = [0_u32; TS_INFO_WORDS];
+    info[0] = ETHTOOL_GET_TS_INFO;
+    request.ifr_ifru.ifru_data = info.as_mut_ptr().cast();
+    // SAFETY: the request reads one `ifreq` and fills the `ethtool_ts_info` that it points to.
+    unsafe { ioctl(UnixDatagram::unbound()?, libc::SIOCETHTOOL as _, &mut request) }?;
+    Ok((info[2].cast_signed() >= 0).then_some(info[2]))
+}
+
+impl Clock {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        OpenOptions::new().read(true).write(true).open(path).map(Self)
+    }
+
+    pub fn capabilities(&self) -> io::Result<libc::ptp_clock_caps> {
+        let mut capabilities = libc::ptp_clock_caps::zeroed();
+        // SAFETY: the request fills one `ptp_clock_caps`.
+        unsafe { ioctl(self, libc::PTP_CLOCK_GETCAPS, &mut capabilities) }.map(|()| capabilities)
+    }
+
+    pub fn make_input(&self, pin: u32) -> io::Result<()> {
+        let mut description =
+            libc::ptp_pin_desc { index: pin, func: libc::PTP_PF_EXTTS, chan: CHANNEL, ..Plain::zeroed() };
+        // SAFETY: the request reads one `ptp_pin_desc`.
+        unsafe { ioctl(self, libc::PTP_PIN_SETFUNC, &mut description) }
+    }
+
+    /// The old call lets a driver give edges other than those asked for.
+    pub fn request_stamps(&self, flags: u32, old_call: bool) -> io::Result<()> {
+        let mut request = libc::ptp_extts_request { index: CHANNEL, flags, ..Plain::zeroed() };
+        // SAFETY: both requests read one `ptp_extts_request`.
+        unsafe { ioctl(self, if old_call { libc::PTP_EXTTS_REQUEST } else { libc::PTP_EXTTS_REQUEST2 }, &mut request) }
+    }
+
+    /// Blocks if there is no stamp, whatever the descriptor's flags: poll first.
+    pub fn read_stamps(&self) -> io::Result<Vec<PtpTime>> {
+        let mut events = [0; 30 * EVENT_SIZE];
+        let length = (&self.0).read(&mut events)?;
+        let stamp = |event: &[u8; EVENT_SIZE]| {
+            let (sec, rest) = event.split_first_chunk()?;
+            let &[nsec, _, channel, ..] = rest.as_chunks().0 else { return None };
+            let time =
+                libc::ptp_clock_time { sec: i64::from_ne_bytes(*sec), nsec: u32::from_ne_bytes(nsec), reserved: 0 };
+            (u32::from_ne_bytes(channel) == CHANNEL).then_some(PtpTime(nanos(time)))
+        };
+        Ok(events[..length].as_chunks().0.iter().filter_map(stamp).collect())
+    }
+
+    /// Both clocks latched together by the hardware.
+    pub fn read_precisely(&self) -> io::Result<Vec<Bracket>> {
+        let mut offset = libc::ptp_sys_offset_precise::zeroed();
+        // SAFETY: the request fills one `ptp_sys_offset_precise`.
+        unsafe { ioctl(self, libc::PTP_SYS_OFFSET_PRECISE, &mut offset) }?;
+        Ok(vec![bracket(&[offset.sys_realtime, offset.device, offset.sys_realtime])])
+    }
+
+    /// The driver brackets just the register read.
+    pub fn read_extended(&self, count: u32) -> io::Result<Vec<Bracket>> {
+        let mut offset = libc::ptp_sys_offset_extended { n_samples: count, ..Plain::zeroed() };
+        // SAFETY: the request reads and fills one `ptp_sys_offset_extended`.
+        unsafe { ioctl(self, libc::PTP_SYS_OFFSET_EXTENDED, &mut offset) }?;
+        Ok(offset.ts.iter().take(count as usize).map(|times| bracket(times)).collect())
+    }
+
+    pub fn read_plainly(&self, count: u32) -> io::Result<Vec<Bracket>> {
+        let mut offset = libc::ptp_sys_offset { n_samples: count, ..Plain::zeroed() };
+        // SAFETY: the request reads and fills one `ptp_sys_offset`.
+        unsafe { ioctl(self, libc::PTP_SYS_OFFSET, &mut offset) }?;
+        Ok(offset.ts.windows(3).step_by(2).take(count as usize).map(bracket).collect())
+    }
+
+    pub fn frequency_ppb(&self) -> io::Result<f64> {
+        self.adjust(libc::timex::zeroed()).map(|state| state.freq as f64 / SCALED_PER_PPB)
+    }
+
+    pub fn set_frequency_ppb(&self, ppb: f64) -> io::Result<()> {
+        let mut change = libc::timex::zeroed();
+        (change.modes, change.freq) = (libc::ADJ_FREQUENCY, (ppb * SCALED_PER_PPB).round() as _);
+        self.adjust(change).map(drop)
+    }
+
+    /// In pieces that fit a 32-bit `time_t`.
+    pub fn step(&self, mut by: Nanos) -> io::Result<()> {
+        let most = Nanos::seconds(i32::MAX.into());
+        while by != Nanos::ZERO {
+            let piece = by.clamp(-most, most);
+            let mut change = libc::timex::zeroed();
+            change.modes = libc::ADJ_SETOFFSET | libc::ADJ_NANO;
+            change.time.tv_sec = piece.0.div_euclid(Nanos::SECOND.0) as _;
+            change.time.tv_usec = piece.0.rem_euclid(Nanos::SECOND.0) as _;
+            self.adjust(change)?;
+            by = by - piece;
+        }
+        Ok(())
+    }
+
+    fn adjust(&self, mut change: libc::timex) -> io::Result<libc::timex> {
+        // The kernel's FD_TO_CLOCKID. It is negative, so it can never name the system clock.
+        let clock = (!self.0.as_raw_fd() << 3) | 3;
+        // SAFETY: the call reads and fills one `timex`.
+        checked(unsafe { libc::clock_adjtime(clock, &raw mut change) }).map(|_| change)
+    }
+}
+
+impl AsFd for Clock {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}

@@ -1,0 +1,11 @@
+//! Time scales, the calendar, the GPS week era and leap seconds.
+
+mod calendar;
+mod era;
+mod leap;
+mod scales;
+
+pub use calendar::{Civil, DAY, UtcSecond, is_half_year_start, is_month_start};
+pub use era::{ERA, Era, GPS_EPOCH, WEEK};
+pub use leap::{Leap, LeapFlag, LeapTable};
+pub use scales::{GpsTime, HostTime, Nanos, PtpTime, Steady, TAI_MINUS_GPS, TaiTime, UtcTime};

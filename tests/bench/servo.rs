@@ -1,0 +1,5 @@
+//! `cargo bench --features internals --bench servo`
+
+fn main() {
+    ppsfeed::internals::benchmarks::servo();
+}
