@@ -219,8 +219,7 @@ impl Daemon {
         let (now, mut actions) = (host_clock::steady(), Vec::new());
         self.engine.handle(now, event, &mut actions);
         if let Some(recorder) = &mut self.recorder {
-            recorder.encoder.event(now, event);
-            actions.iter().for_each(|action| recorder.encoder.action(now, action));
+            recorder.encoder.step(now, event, &actions);
         }
         // A stamp from before a step would be read as the offset after it.
         let stepped = actions.iter().any(|action| matches!(action, Action::Verdict(_))) && self.notice_step(watch);
@@ -299,8 +298,9 @@ impl Daemon {
             steering.finish(self.devices.pulses.as_ref().and_then(|pulses| pulses.clock()));
         }
         drop(self.devices);
-        if let Some(recorder) = self.recorder {
-            recorder.finish(&self.engine, now);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.flush(&self.engine, host_clock::steady());
+            recorder.wait_for_the_disk();
         }
         self.files.finish();
     }

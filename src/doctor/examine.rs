@@ -22,7 +22,7 @@ use crate::status::Status;
 use crate::sys::shm::SegmentId;
 use crate::time::{HostTime, Nanos, Steady, UtcSecond};
 
-/// For each of two spells: before the questions, and after.
+/// Long enough for a reply, and for two pulses.
 const LISTEN: Nanos = Nanos::millis(2_600);
 
 /// `daemon` is the status of whichever daemon is running.
@@ -148,22 +148,20 @@ fn question(
     let (may_ask, baud) = (protocol.is_oncore() && !options.passive, options.baud.unwrap_or_default());
     let mut receiver = Receiver::new(Options { passive: true, ..options }, SavedPositions::new());
     receiver.opened(host_clock::steady());
-    hear(conversation, &mut receiver, facts)?;
+    let (periodic, own) = if protocol == Protocol::Oncore12 {
+        ([Id::Ha, Id::Hn], [Id::Gd, Id::Ge])
+    } else {
+        ([Id::Ea, Id::En], [Id::At, Id::Bo])
+    };
     if may_ask {
-        let (periodic, settings): (&[Id], &[Id]) = match protocol {
-            Protocol::Oncore12 => (&[Id::Ha, Id::Hn], &[Id::Gd, Id::Ge]),
-            _ => (&[Id::Ea, Id::En], &[Id::At, Id::Bo]),
-        };
-        // Asking for a periodic message stops its repeats, so that is done only where there are none.
-        let periodic = periodic.iter().filter(|_| facts.reports.is_empty() && receiver.health().traim.is_none());
-        let questions: Vec<_> = periodic
-            .chain(settings)
-            .chain(&[Id::Aw, Id::Ay, Id::AP, Id::As, Id::Cj])
-            .map(|&id| Command::Ask(id))
-            .collect();
-        conversation.send(&questions)?;
-        hear(conversation, &mut receiver, facts)?;
+        conversation.send(&[own[0], own[1], Id::Aw, Id::Ay, Id::AP, Id::As, Id::Cj].map(Command::Ask))?;
     }
+    hear(conversation, &mut receiver, facts)?;
+    // Asking for a periodic message stops its repeats, so that is done only where none were heard.
+    if may_ask && facts.reports.is_empty() && facts.health.traim.is_none() {
+        conversation.send(&periodic.map(Command::Ask))?;
+    }
+    hear(conversation, &mut receiver, facts)?;
     (facts.health.protocol, facts.health.baud) = (Some(protocol), baud);
     Ok(())
 }

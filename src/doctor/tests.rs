@@ -1,1 +1,236 @@
+//! Faults that users of this kind of software have reported, each of which must be named.
 
+use super::facts::{PulseInput, SegmentFacts};
+use super::*;
+use crate::config::Settings;
+use crate::pulse::Slope;
+use crate::pulse::devices::Device;
+use crate::receiver::oncore::Antenna;
+use crate::receiver::{Health, Heard, Options, Output, Receiver};
+use crate::sim::live::{Live, Timeline};
+use crate::sim::oncore::{Oncore, Variant};
+use crate::sim::{Calendar, Model, Second};
+use crate::status::{State, Status, Withholding};
+use crate::sys::shm;
+use crate::time::{Nanos, Steady};
+
+const SEGMENT: shm::Facts = shm::Facts { size: 96, owner: 0, mode: 0o600, attached: 1 };
+
+fn m12() -> Oncore {
+    Oncore::new(Variant::M12Timing).holding().with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1])
+}
+
+fn input(path: &str, chosen: bool, pattern: &[(i64, Slope)]) -> PulseInput {
+    let edges = (0..4).flat_map(|second| {
+        pattern.iter().map(move |&(millis, slope)| (Steady(0) + Nanos::millis(1000 * second + millis), slope))
+    });
+    PulseInput {
+        device: Device { path: path.into(), ..Device::default() },
+        chosen,
+        error: None,
+        edges: edges.collect(),
+        seconds: 4.0,
+    }
+}
+
+/// A healthy server, with four seconds of this receiver's messages.
+fn server(mut model: Oncore, stage: impl Fn(&mut Second)) -> Facts {
+    let (mut receiver, mut outputs) =
+        (Receiver::new(Options { passive: true, ..Options::default() }, Default::default()), Vec::new());
+    receiver.opened(Steady(0));
+    for index in 0..4 {
+        let mut second = Calendar { start: 1_800_000_000, leap: None }.second(index);
+        stage(&mut second);
+        receiver.step(Steady(second.latency) + Nanos::seconds(index), &model.burst(&second), false, &mut outputs);
+    }
+    Facts {
+        settings: Settings {
+            serial: Some("/dev/ttyS0".into()),
+            pps: Some("/dev/pps0".into()),
+            shm: vec![2],
+            ..Settings::default()
+        },
+        health: receiver.health(),
+        reports: outputs
+            .into_iter()
+            .filter_map(|output| if let Output::Report(report) = output { Some(report) } else { None })
+            .collect(),
+        pulse_inputs: vec![input("/dev/pps0", true, &[(0, Slope::Assert), (200, Slope::Clear)])],
+        segments: vec![SegmentFacts { unit: 2, listed: Some(SEGMENT), denied: false }],
+        configurations: vec![("/etc/chrony/chrony.conf".into(), "refclock SHM 2 refid GPS\n".into())],
+        host_year: 2027,
+        ..Facts::default()
+    }
+}
+
+fn healthy() -> Facts {
+    server(m12(), |_| ())
+}
+
+#[track_caller]
+fn assert_names(facts: &Facts, grade: Grade, cause: &str) {
+    let findings = diagnose(facts).0;
+    assert!(findings.0.iter().any(|finding| finding.grade == grade && finding.text.contains(cause)), "{findings:#?}");
+}
+
+#[test]
+fn a_healthy_server_passes_in_order_and_gets_its_lines() {
+    let (findings, lines) = diagnose(&healthy());
+    assert!(findings.0.iter().all(|finding| finding.grade == Grade::Good), "{findings:#?}");
+    let topics: Vec<_> = findings.0.iter().map(|finding| finding.topic).collect();
+    assert_eq!(
+        topics,
+        ["port", "protocol", "pulse", "edge", "delay", "antenna", "T-RAIM", "date", "SHM", "time daemon"]
+    );
+    assert!(lines.contains("refclock SHM 2 refid GPS") && lines.contains("server 127.127.28.2 mode 1"));
+}
+
+#[test]
+fn messages_half_a_second_after_the_pulse() {
+    assert_names(
+        &server(m12(), |second| second.latency = 520_000_000),
+        Grade::Warning,
+        "messages start 520 ms after the pulse",
+    );
+}
+
+#[test]
+fn an_inverted_pulse_seen_by_its_width_or_by_the_messages() {
+    for pattern in [&[(0, Slope::Clear), (200, Slope::Assert)][..], &[(200, Slope::Assert)]] {
+        let facts = Facts { pulse_inputs: vec![input("/dev/pps0", true, pattern)], ..healthy() };
+        assert_names(&facts, Grade::Failure, "200 ms");
+        assert_names(&facts, Grade::Failure, "--edge clear");
+    }
+}
+
+#[test]
+fn three_pps_devices_and_the_wrong_one_chosen() {
+    let pulse_inputs = vec![
+        input("/dev/pps0", true, &[]),
+        input("/dev/pps1", false, &[]),
+        input("/dev/pps2", false, &[(0, Slope::Assert)]),
+    ];
+    assert_names(
+        &Facts { pulse_inputs, ..healthy() },
+        Grade::Failure,
+        "/dev/pps0 does not pulse. /dev/pps2 does pulse: try --pps /dev/pps2",
+    );
+}
+
+#[test]
+fn a_receiver_left_in_100pps() {
+    let pattern: Vec<_> = (0..100).map(|turn| (10 * turn, Slope::Assert)).collect();
+    assert_names(
+        &Facts { pulse_inputs: vec![input("/dev/pps0", true, &pattern)], ..healthy() },
+        Grade::Failure,
+        "100PPS",
+    );
+}
+
+#[test]
+fn a_pulse_over_usb() {
+    let mut facts = Facts { is_usb: true, ..healthy() };
+    facts.settings.pps = Some("dcd".into());
+    assert_names(&facts, Grade::Warning, "the pulse comes over USB");
+}
+
+#[test]
+fn chronys_root_only_segment() {
+    let facts = Facts { segments: vec![SegmentFacts { unit: 2, listed: Some(SEGMENT), denied: true }], ..healthy() };
+    assert_names(&facts, Grade::Failure, "belongs to root and has mode 0600");
+    assert_names(&facts, Grade::Failure, "refclock SHM 2:perm=0666");
+}
+
+#[test]
+fn a_segment_that_is_unread_misshapen_or_open_to_all() {
+    let with =
+        |listed| Facts { segments: vec![SegmentFacts { unit: 2, listed: Some(listed), denied: false }], ..healthy() };
+    assert_names(&with(shm::Facts { attached: 0, ..SEGMENT }), Grade::Failure, "no reader");
+    assert_names(&with(shm::Facts { size: 4096, ..SEGMENT }), Grade::Failure, "4096 bytes");
+    assert_names(&with(shm::Facts { mode: 0o666, ..SEGMENT }), Grade::Warning, "world-writable");
+}
+
+#[test]
+fn a_time_daemon_set_up_for_another_unit_or_with_lock() {
+    let with = |text: &str| Facts { configurations: vec![("/etc/chrony.conf".into(), text.into())], ..healthy() };
+    assert_names(&with("refclock SHM 0\n#refclock SHM 2\nrefclock SHM 22"), Grade::Failure, "configured for SHM 2");
+    assert_names(&with("refclock SHM 2:perm=0660 lock NMEA"), Grade::Warning, "`lock`");
+    assert_names(&with("refclock shm unit 2 mode 1"), Grade::Good, "reads SHM 2");
+}
+
+#[test]
+fn classic_ntpd_on_a_board_that_boots_in_1970() {
+    let with = |text: &str| Facts {
+        configurations: vec![("/etc/ntp.conf".into(), text.into())],
+        host_year: 1970,
+        ..healthy()
+    };
+    assert_names(&with("server 127.127.28.2"), Grade::Failure, "flag1 1");
+    assert_names(&with("server 127.127.28.2\nfudge 127.127.28.2 flag1 1"), Grade::Good, "reads SHM 2");
+}
+
+#[test]
+fn a_date_in_the_nineties() {
+    let mut model = m12();
+    model.eras_behind = 1;
+    assert_names(
+        &server(model, |_| ()),
+        Grade::Good,
+        "week rollover: the receiver's 2007-06-01 is taken as 2027-01-15",
+    );
+}
+
+#[test]
+fn eighteen_seconds_ahead_after_a_cold_start() {
+    assert_names(&server(m12(), |second| second.utc_unknown = true), Grade::Failure, "does not know the UTC offset");
+}
+
+#[test]
+fn a_pulse_that_runs_on_with_the_antenna_off() {
+    let facts = server(m12(), |second| (second.no_satellites, second.antenna) = (true, 2));
+    assert_names(&facts, Grade::Failure, "undercurrent");
+    assert_names(&facts, Grade::Failure, "tracks no satellites");
+}
+
+#[test]
+fn a_receiver_in_nmea_mode() {
+    assert_names(
+        &Facts { health: Health { heard: Heard::Nmea, ..Health::default() }, reports: vec![], ..healthy() },
+        Grade::Failure,
+        "NMEA",
+    );
+}
+
+#[test]
+fn a_running_daemons_own_reason_is_passed_on() {
+    let withholding = Some(Withholding { cause: "T-RAIM is in alarm".into(), ..Withholding::default() });
+    let daemon = Some(Status { state: State::Withholding, withholding, ..Status::default() });
+    assert_names(&Facts { daemon, ..healthy() }, Grade::Failure, "T-RAIM is in alarm");
+}
+
+#[test]
+fn a_port_that_is_missing_and_a_socket_with_no_chronyd() {
+    let folder = tempfile::tempdir().unwrap();
+    let facts = examine(
+        Settings {
+            serial: Some(folder.path().join("gps")),
+            sock: vec![folder.path().join("sock")],
+            ..Settings::default()
+        },
+        None,
+    );
+    assert_names(&facts, Grade::Failure, "gps does not exist");
+    assert_names(&facts, Grade::Failure, "Start chronyd with `refclock SOCK");
+}
+
+#[test]
+fn a_real_examination_finds_a_leftover_pulse_offset_and_changes_nothing() {
+    for model in [m12(), Oncore::new(Variant::M12Timing)].map(|model| model.with(b"Ay", &[0, 7, 0xA1, 0x20])) {
+        let timeline = Timeline { period: Nanos::millis(200), ..Timeline::starting_now() };
+        let receiver = Live::start(model.clone(), timeline, |second| second.antenna = 1).unwrap();
+        let facts = examine(Settings { serial: Some(receiver.port.clone()), ..Settings::default() }, None);
+        assert_names(&facts, Grade::Warning, "pulse offset of 500 us");
+        assert_names(&facts, Grade::Failure, Antenna::Overcurrent.describe());
+        assert_eq!(receiver.stop().unwrap().settings, model.settings);
+    }
+}

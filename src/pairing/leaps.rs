@@ -90,19 +90,12 @@ impl Leaps {
         };
         let unix = self.era.resolve(shown);
         self.date_the_news(unix, count);
+
         let leap = self
             .known()
             .find(|leap| leap.midnight.abs_diff(unix) <= DAY as u64 + 1 && [leap.before, leap.after].contains(&count));
-        if leap.is_none() && Gate::LeapCountFloor.stands() {
-            let floor = self
-                .table
-                .leaps()
-                .chain(self.passed)
-                .filter(|leap| leap.midnight <= unix)
-                .max_by_key(|leap| leap.midnight);
-            if let Some(floor) = floor.filter(|floor| count < floor.after) {
-                return Err(Reason::UtcOffsetStale.by(Nanos::seconds(floor.after - count)));
-            }
+        if leap.is_none() && count < self.known_count(unix) && Gate::LeapCountFloor.stands() {
+            return Err(Reason::UtcOffsetStale.by(Nanos::seconds(self.known_count(unix) - count)));
         }
         let mut second = match label {
             Label::Utc { second, .. } => from_utc(UtcSecond { unix, ..second }, count, leap)?,
@@ -133,13 +126,21 @@ impl Leaps {
         self.announced.into_iter().chain(self.passed).chain(self.table.leaps().rev())
     }
 
+    /// GPS − UTC at this Unix time, unless there has been a leap that we have not heard of.
+    fn known_count(&self, unix: i64) -> i64 {
+        let past = self.table.leaps().chain(self.passed).filter(|leap| leap.midnight <= unix);
+        past.max_by_key(|leap| leap.midnight).map_or(0, |leap| leap.after)
+    }
+
     fn date_the_news(&mut self, unix: i64, count: i64) {
         let day_end = UtcSecond::at(unix).day_end();
         if self.undated != 0 && self.announced.is_none() && is_half_year_start(day_end) && day_end - unix > 1 {
             self.fresh = Some(Leap { midnight: day_end, before: count, after: count.saturating_add(self.undated) });
         }
-        if let Some(leap) = self.fresh.take().filter(|&leap| Some(leap) != self.announced && Some(leap) != self.passed)
-        {
+        // News waits for a count that it fits: the receiver's may be out of date.
+        let fits = self.fresh.take_if(|leap| [leap.before, leap.after].contains(&count));
+        let is_new = |leap: &Leap| ![self.announced, self.passed].contains(&Some(*leap));
+        if let Some(leap) = fits.filter(|leap| is_new(leap) && leap.before >= self.known_count(leap.midnight - 1)) {
             let past = unix.saturating_sub(leap.midnight);
             if (count == leap.before && past < COUNT_MAY_LAG) || (count == leap.after && past > -COUNT_MAY_LAG) {
                 self.announced = Some(leap);

@@ -173,6 +173,9 @@ impl Pairing {
     /// The next verdict that is due. `silence` is the reason for a second with no report.
     pub fn verdict(&mut self, now: Steady, silence: Reason) -> Option<Verdict> {
         while let Some(&(at, claim)) = self.waiting.front() {
+            if at - self.last_verdict > Nanos::millis(1_700) {
+                return Some(self.silent_second(at, silence));
+            }
             let outcome = match claim {
                 Err(withheld) => Err(withheld),
                 Ok(claim) => match self.on_the_beat(&claim) {
@@ -187,12 +190,13 @@ impl Pairing {
                 return Some(Verdict { at, outcome });
             }
         }
-        if now - self.last_verdict < OVERDUE {
-            return None;
-        }
+        (now - self.last_verdict >= OVERDUE).then(|| self.silent_second(now, silence))
+    }
+
+    fn silent_second(&mut self, now: Steady, silence: Reason) -> Verdict {
         // After a freeze of more than an hour, only the last hour is accounted for.
         self.last_verdict = (self.last_verdict + Nanos::SECOND).max(now - Nanos::seconds(3600));
-        Some(Verdict { at: self.last_verdict, outcome: Err(silence.into()) })
+        Verdict { at: self.last_verdict, outcome: Err(silence.into()) }
     }
 
     fn last_step(&self, stamp: Stamp) -> Option<Steady> {

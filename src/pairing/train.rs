@@ -157,7 +157,7 @@ impl Train {
         if !miss.by_steady {
             trusted.stamp_period += miss.on_stamp / (count + 3.0);
         } else if !trusted.stepped {
-            trusted.stamp_period += (miss.on_stamp - miss.on_steady) / count;
+            trusted.stamp_period += miss.on_stamp / count;
         }
         trusted.slack = pulse.slack.max(trusted.slack * 0.75);
         (trusted.last, trusted.stepped) = (pulse, false);

@@ -142,7 +142,7 @@ fn scan(bytes: &[u8]) -> Scan {
 }
 
 fn hides_a_frame(bytes: &[u8]) -> bool {
-    (1..bytes.len()).any(|at| matches!(scan(&bytes[at..]), Scan::Whole(kind, _) if kind.has_checksum()))
+    (1..bytes.len()).any(|at| matches!(scan(&bytes[at..]), Scan::Whole(kind, _) if kind != Kind::Remark))
 }
 
 pub fn xor(bytes: &[u8]) -> u8 {

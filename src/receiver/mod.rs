@@ -194,9 +194,7 @@ impl Found {
     fn new(protocol: Protocol, search: &Search, now: Steady) -> Self {
         let driver = match protocol {
             Protocol::Oncore12 | Protocol::Oncore8 => Driver::Oncore(Box::new(oncore::Driver::new(protocol))),
-            Protocol::Oem3 | Protocol::Oem4 => {
-                Driver::Novatel(Box::new(novatel::Driver::new(protocol, search.lines.clone(), now)))
-            }
+            Protocol::Oem3 | Protocol::Oem4 => Driver::Novatel(Box::new(novatel::Driver::new(protocol, search, now))),
         };
         Self { driver, protocol, since: now, last_frame: now }
     }

@@ -26,6 +26,7 @@ pub struct Search {
     pub deadline: Steady,
     /// When the last few lines were sent at this rate. A NovAtel owes a prompt for each.
     pub lines: VecDeque<Steady>,
+    pub follows_silence: bool,
     home: u32,
     /// The receiver that has just fallen silent.
     lost: Option<Protocol>,
@@ -40,6 +41,7 @@ impl Search {
             heard: Heard::Nothing,
             deadline: now,
             lines: VecDeque::new(),
+            follows_silence: lost.is_some(),
             home: baud,
             lost,
             probes: 0,
@@ -51,7 +53,7 @@ impl Search {
         if now < self.deadline {
             return;
         }
-        let loyal = self.lost.is_some() && self.probes < LOYAL_PROBES;
+        let loyal = self.lost.is_some() && self.probes < if self.heard == Heard::Nothing { LOYAL_PROBES } else { 2 };
         if self.probes > 0 && !loyal {
             self.lost = None;
             let baud = self.next_baud(options);
@@ -117,7 +119,7 @@ impl Search {
 
     /// Only questions. A NovAtel answers the line ends with its prompt.
     fn probe(&self, options: &Options) -> Vec<u8> {
-        if !options.allows(Family::Oncore) || self.lost.is_some_and(|lost| !lost.is_oncore()) {
+        if !options.allows(Family::Oncore) || (self.probes == 1 && self.lost.is_some_and(|lost| !lost.is_oncore())) {
             return novatel::EMPTY_LINE.to_vec();
         }
         if self.baud == NMEA_BAUD {
@@ -125,7 +127,7 @@ impl Search {
             return oncore::LEAVE_NMEA.to_vec();
         }
         // Only 12-channel receivers answer @@Gd. Replies to @@Cj would pile up behind a stall.
-        let second = if self.lost.is_some() { Id::Aw } else { Id::Cj };
+        let second = if self.lost.is_some_and(Protocol::is_oncore) { Id::Aw } else { Id::Cj };
         [Id::Gd, second].into_iter().filter_map(|id| Command::Ask(id).encode().ok()).flatten().collect()
     }
 }

@@ -94,7 +94,13 @@ impl Encoder {
         }
     }
 
-    pub fn event(&mut self, now: Steady, event: Event) {
+    /// An event, and what the engine did about it.
+    pub fn step(&mut self, now: Steady, event: Event, actions: &[Action]) {
+        self.event(now, event);
+        actions.iter().for_each(|action| self.action(now, action));
+    }
+
+    fn event(&mut self, now: Steady, event: Event) {
         let (tag, payload) = match event {
             Event::Bytes(bytes) => return self.record(tag::BYTES, now, bytes),
             Event::Tick => (tag::TICK, Vec::new()),
@@ -120,7 +126,7 @@ impl Encoder {
     }
 
     /// Actions are kept for people and for comparison; a replay works them out again.
-    pub fn action(&mut self, now: Steady, action: &Action) {
+    fn action(&mut self, now: Steady, action: &Action) {
         match action {
             Action::Send(bytes) => self.record(tag::SENT, now, bytes),
             Action::SetBaud(baud) => self.record(tag::BAUD, now, &numbers(&[i64::from(*baud)])),

@@ -107,8 +107,8 @@ impl Recorder {
         }
     }
 
-    pub fn finish(mut self, engine: &Engine, now: Steady) {
-        self.flush(engine, now);
+    /// Gives up after a moment.
+    pub fn wait_for_the_disk(&self) {
         self.worker.drain();
     }
 }

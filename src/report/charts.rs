@@ -150,6 +150,7 @@ pub fn timeline(axis: TimeAxis, rows: &[(&str, &[f64])]) -> Result<String> {
         };
         mesh!(chart, axis.unit.1, "")
             .y_labels(2 * rows.len() + 1)
+            .y_max_light_lines(1)
             .disable_y_mesh()
             .set_tick_mark_size(LabelAreaPosition::Left, 0)
             .x_label_formatter(&number)

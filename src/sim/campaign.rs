@@ -17,7 +17,7 @@ use crate::time::{Leap, LeapTable, Nanos};
 pub const RECOVERY_LIMIT: i64 = 30;
 /// Each run has this many mixes of faults, with a quiet spell after each.
 const EPISODES: usize = 12;
-const QUIET: i64 = RECOVERY_LIMIT + 5;
+const QUIET_AFTER_RECOVERY: i64 = 6;
 /// 1 July 2030.
 const MIDNIGHT: i64 = 1_909_094_400;
 
@@ -64,10 +64,11 @@ pub fn run(seed: u64, tally: &mut Tally) {
         after: if random.u8(..3) == 0 { 17 } else { 19 },
     });
     let start =
-        if leap.is_some() { MIDNIGHT - random.i64(5..600) } else { MIDNIGHT + random.i64(-100_000_000..300_000_000) };
+        if leap.is_some() { MIDNIGHT - random.i64(5..400) } else { MIDNIGHT + random.i64(-100_000_000..300_000_000) };
     let mut setup = Setup::default();
     setup.receiver.passive = random.u8(..5) == 0;
-    if let Some(leap) = leap.filter(|_| setup.receiver.passive || random.bool()) {
+    // Once a deleted second is past, only the list tells an eight-channel receiver's lower count from a stale one.
+    if let Some(leap) = leap.filter(|leap| setup.receiver.passive || leap.after < leap.before || random.bool()) {
         let list = format!("3692217600 37\n4118083200 {}\n", leap.after + 19);
         setup.leap_table = LeapTable::parse(&list).unwrap_or_default();
     }
@@ -143,6 +144,12 @@ impl Trial {
             .collect();
         // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
         faults.retain(|fault| fault.kind != Kind::Inverted || self.is_oncore || self.host.both_edges);
+        // A label that is early by just the delay of its message is right, with another second's correction.
+        if faults.iter().any(|fault| {
+            matches!(fault.kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen | Kind::PowerCycle)
+        }) {
+            faults.retain(|fault| !matches!(fault.kind, Kind::WrongLabel(1..=18)));
+        }
         if is_first || faults.iter().any(|fault| fault.kind == Kind::Killed) {
             faults.retain(|fault| !self.fools_a_newcomer(fault));
         }
@@ -157,7 +164,7 @@ impl Trial {
             let faults = self.episode(index, episode == 0);
             let end = faults.iter().map(Fault::end).max().unwrap_or(index);
             let (mut recovered, mut last_reason) = (None, None);
-            while index <= end + QUIET {
+            while index <= recovered.unwrap_or(end + RECOVERY_LIMIT) + QUIET_AFTER_RECOVERY {
                 let faulted = faults.iter().any(|fault| (fault.first..=fault.end()).contains(&index));
                 let second = self.stage(index, &faults);
                 world.play(&second);
@@ -167,7 +174,10 @@ impl Trial {
                 staged.truncate(8);
                 staged.push_front((second, faulted));
                 for outcome in world.outcomes.drain(..) {
-                    log::debug!("second {index}: {:?}", outcome.verdict.outcome.map(|sample| sample.second.to_string()));
+                    log::debug!(
+                        "second {index}: {:?}",
+                        outcome.verdict.outcome.map(|sample| sample.second.to_string())
+                    );
                     last_reason = outcome.verdict.outcome.err().or(last_reason);
                     match self.judge(&outcome, &staged, tally) {
                         Ok(served) => recovered = recovered.or(served.filter(|&served| served > end)),

@@ -13,7 +13,10 @@ pub struct Calendar {
 }
 
 #[derive(Clone, Debug, Default)]
-#[cfg_attr(not(any(test, feature = "internals")), expect(dead_code, reason = "only the fault simulator judges samples"))]
+#[cfg_attr(
+    not(any(test, feature = "internals")),
+    expect(dead_code, reason = "only the fault simulator judges samples")
+)]
 pub struct Second {
     pub index: i64,
     /// Unix time; 23:59:60 repeats 23:59:59.

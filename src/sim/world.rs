@@ -263,8 +263,7 @@ impl<M: Model> World<M> {
         let (now, mut actions) = (self.host.steady(self.now), Vec::new());
         engine.handle(now, event, &mut actions);
         if let Some(recording) = &mut self.recording {
-            recording.event(now, event);
-            actions.iter().for_each(|action| recording.action(now, action));
+            recording.step(now, event, &actions);
         }
         for action in actions {
             match action {
@@ -272,7 +271,7 @@ impl<M: Model> World<M> {
                     self.model.hear(&bytes)
                 }
                 Action::Send(_) => {}
-                Action::SetBaud(baud) => self.baud = baud,
+                Action::SetBaud(baud) => (self.baud, self.unread_bytes) = (baud, Vec::new()),
                 Action::SavePosition(serial, position) => drop(self.setup.saved_positions.insert(serial, position)),
                 Action::Verdict(verdict) => {
                     let stamp = verdict.outcome.ok().map(|sample| sample.edge.stamp.nanos());

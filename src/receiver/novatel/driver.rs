@@ -1,13 +1,13 @@
 //! Starts a NovAtel's time log if nobody else has, and turns it into reports.
 
-use std::collections::VecDeque;
-
 use serde::{Deserialize, Serialize};
 
 use super::EMPTY_LINE;
 use super::log::{Log, TimeLog};
+use super::prompts::Prompts;
 use crate::receiver::framer::{Frame, Kind};
 use crate::receiver::requests::Request;
+use crate::receiver::search::Search;
 use crate::receiver::{Context, Correction, Echo, Integrity, Label, Output, Protocol, PulseShape, Report, Setup};
 use crate::time::{Nanos, Steady};
 
@@ -17,7 +17,6 @@ const SHAPE: PulseShape = PulseShape { width: Nanos::millis(1), longest_latency:
 const LISTEN_FIRST: Nanos = Nanos::millis(1_300);
 /// After this long without a time log, one that was heard is not running once a second.
 const TOO_SLOW: Nanos = Nanos::millis(2_300);
-const PROMPT_LOST_AFTER: Nanos = Nanos::seconds(5);
 /// Time logs without a prompt, on a clean line or on any, that show a receiver which does not answer.
 const DEAF_AFTER_CLEAN: u32 = 6;
 const DEAF_AFTER: u32 = 60;
@@ -36,16 +35,14 @@ pub struct Driver {
     skip_next: bool,
     leap_request: Request,
     heard_leap_log: bool,
-    /// When each line that has had no prompt yet was sent.
-    unprompted: VecDeque<Steady>,
-    prompted: bool,
+    prompts: Prompts,
     logs: u32,
     /// The noise count at the last time log, and the logs since it changed.
     clean: (u64, u32),
 }
 
 impl Driver {
-    pub fn new(protocol: Protocol, unprompted: VecDeque<Steady>, now: Steady) -> Self {
+    pub fn new(protocol: Protocol, search: &Search, now: Steady) -> Self {
         Self {
             oem3: protocol == Protocol::Oem3,
             last_time_message: None,
@@ -56,8 +53,7 @@ impl Driver {
             skip_next: false,
             leap_request: Request::default(),
             heard_leap_log: false,
-            unprompted,
-            prompted: false,
+            prompts: Prompts::new(search, now),
             logs: 0,
             clean: (0, 0),
         }
@@ -68,11 +64,10 @@ impl Driver {
     }
 
     pub fn hear(&mut self, frame: Frame, context: &mut Context) {
-        if matches!(frame.kind, Kind::Oem3Prompt | Kind::Oem4Prompt) {
-            self.prompted = true;
-            if let Some(asked) = self.unprompted.pop_front() {
-                context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
-            }
+        if matches!(frame.kind, Kind::Oem3Prompt | Kind::Oem4Prompt)
+            && let Some(asked) = self.prompts.heard(context.now)
+        {
+            context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
         }
         match Log::decode(frame) {
             Some(Log::Time(log)) if !std::mem::take(&mut self.skip_next) && log.is_for_a_pulse() => {
@@ -88,20 +83,20 @@ impl Driver {
     }
 
     pub fn tick(&mut self, ping: bool, context: &mut Context) {
-        self.unprompted.retain(|&asked| context.now - asked < PROMPT_LOST_AFTER);
+        self.prompts.expire(context.now);
         if self.start_log_at.take_if(|due| context.now >= *due).is_some() && !context.options.passive {
             // A second LOG for the same form would change the rate that someone else chose.
             let (name, form) = (if self.oem3 { "TM1" } else { "TIME" }, if self.others_log_binary { 'A' } else { 'B' });
             self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
             (self.logged, self.skip_next) = (true, true);
         }
-        if ping && self.unprompted.is_empty() {
+        if ping && self.prompts.claim_quiet(context.now) {
             self.send(EMPTY_LINE, context);
         }
     }
 
     fn send(&mut self, line: &[u8], context: &mut Context) {
-        self.unprompted.push_back(context.now);
+        self.prompts.sent(context.now);
         context.out.push(Output::Send(line.to_vec()));
     }
 
@@ -116,7 +111,7 @@ impl Driver {
         self.logs = self.logs.saturating_add(1);
         self.clean = (context.noise, if self.clean.0 == context.noise { self.clean.1.saturating_add(1) } else { 0 });
 
-        let deaf = !self.prompted && (self.clean.1 >= DEAF_AFTER_CLEAN || self.logs >= DEAF_AFTER);
+        let deaf = !self.prompts.any_heard && (self.clean.1 >= DEAF_AFTER_CLEAN || self.logs >= DEAF_AFTER);
         let answers = !context.options.passive && !deaf;
         let wants_leap_log = answers && !self.heard_leap_log && !self.leap_request.is_ignored();
         if wants_leap_log && matches!(label, Label::Gps { .. }) && self.leap_request.due(context) {

@@ -2,6 +2,7 @@
 
 mod driver;
 mod log;
+mod prompts;
 #[cfg(test)]
 mod tests;
 mod wire;

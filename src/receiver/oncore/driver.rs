@@ -44,7 +44,9 @@ pub struct Driver {
     news: bool,
     seconds: u32,
     seconds_without_traim: u32,
+    /// Whether @@Gj, and @@Bj, have been answered with news.
     heard_leap_schedule: bool,
+    heard_leap_pending: bool,
 }
 
 impl Driver {
@@ -64,6 +66,7 @@ impl Driver {
             seconds: 0,
             seconds_without_traim: 0,
             heard_leap_schedule: false,
+            heard_leap_pending: false,
         }
     }
 
@@ -93,17 +96,16 @@ impl Driver {
         match message {
             Message::Fix(fix) if id == self.time_id() => self.hear_fix(fix, frame.arrived, context),
             Message::Traim(traim) => self.hear_traim(&traim, frame.arrived, context),
-            Message::Setting(setting) => {
-                if let Setting::PositionMode(mode) | Setting::HoldMode(mode) = setting {
-                    self.hold.note_mode(mode, &mut self.dialogue);
-                }
-                self.dialogue.learn(setting);
-            }
+            Message::Setting(setting) => self.hear_setting(setting, context),
             Message::Identity(identity) => self.monitor.identity(identity),
             Message::LeapSchedule(schedule) => self.hear_leap_schedule(schedule, context),
             // An M12 answers "none" whatever is pending.
             Message::LeapPending { leap_seconds } if !self.twelve_channels => {
-                context.out.push(Output::Leap(LeapNews::Undated(leap_seconds.into())));
+                self.heard_leap_pending = self.timescale.knows_utc();
+                self.dialogue.answered_in_vain(Id::Bj);
+                context
+                    .out
+                    .extend(self.heard_leap_pending.then(|| Output::Leap(LeapNews::Undated(leap_seconds.into()))));
             }
             Message::RomFailure { .. } => log::error!("the receiver reports that its ROM test failed; replace it"),
             _ => {}
@@ -139,23 +141,34 @@ impl Driver {
             dialogue.insist(&[Command::Repeat(Id::Hn, 1)], context);
         }
         self.goals.pursue(dialogue, context);
-        if !self.twelve_channels && !self.timescale.knows_utc() && self.seconds == 0 {
-            dialogue.insist(&[Command::Ask(Id::Bo)], context);
+        if !self.twelve_channels && !self.heard_leap_pending {
+            // "None pending" means nothing before the receiver knows UTC, so that is asked with it.
+            dialogue.insist(&[Command::Ask(Id::Bo), Command::Ask(Id::Bj)], context);
         }
         if !self.heard_leap_schedule {
-            let undated = (!self.twelve_channels).then_some(Command::Ask(Id::Bj));
-            dialogue.insist(&undated.into_iter().chain([Command::Ask(Id::Gj)]).collect::<Vec<_>>(), context);
+            dialogue.insist(&[Command::Ask(Id::Gj)], context);
         }
         self.hold.pursue(health.identity.as_ref(), dialogue, context);
         match &health.identity {
-            // Not before the second time message: the search has usually asked already.
-            None if self.seconds > 1 => dialogue.insist(&[Command::Ask(Id::Cj)], context),
+            // An M12's reply to the search is usually on its way.
+            None if self.seconds > 1 || !self.twelve_channels => dialogue.insist(&[Command::Ask(Id::Cj)], context),
             // A VP idles after a reset or a long time without power. Its model numbers start with B.
             Some(identity) if identity.model.starts_with('B') && !dialogue.holds(Setting::Running(true)) => {
                 dialogue.insist(&[Command::Set(Setting::Running(true))], context);
             }
             _ => {}
         }
+    }
+
+    fn hear_setting(&mut self, setting: Setting, context: &Context) {
+        // Bytes that were waiting in the port may be from before a loss of power.
+        if !self.started && !context.options.passive {
+            return;
+        }
+        if let Setting::PositionMode(mode) | Setting::HoldMode(mode) = setting {
+            self.hold.note_mode(mode, &mut self.dialogue);
+        }
+        self.dialogue.learn(setting);
     }
 
     fn hear_fix(&mut self, fix: Box<Fix>, arrived: Steady, context: &mut Context) {
@@ -176,14 +189,18 @@ impl Driver {
     fn poll(&mut self, fix: &Fix, context: &mut Context) {
         let dialogue = &mut self.dialogue;
         self.hold.note_fix(fix, dialogue, context);
+        // An eight-channel receiver's T-RAIM message is its own read-back.
+        if self.seconds_without_traim == TRAIM_ABSENT_AFTER && dialogue.setting(Id::En).is_some() {
+            dialogue.forget(Id::En);
+        }
         if !self.twelve_channels {
             dialogue.send(Command::Ask(Id::Bo), context);
         }
         if self.seconds.is_multiple_of(READ_BACK_EVERY) {
             self.goals.read_one_back(dialogue, context);
         }
-        if self.heard_leap_schedule && self.seconds.is_multiple_of(ASK_LEAP_EVERY) {
-            dialogue.send(Command::Ask(Id::Gj), context);
+        if self.seconds.is_multiple_of(ASK_LEAP_EVERY) && (self.heard_leap_schedule || self.heard_leap_pending) {
+            dialogue.send(Command::Ask(if self.heard_leap_schedule { Id::Gj } else { Id::Bj }), context);
         }
         if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) && fix.shown.to_second().is_some() {
             let clear = Setting::InitialTime { time: fix.shown, gmt_offset: GmtOffset::default() };
@@ -195,7 +212,7 @@ impl Driver {
         self.seconds_without_traim = 0;
         self.dialogue.satisfied(Id::Hn);
         if let Some(setup) = traim.setup {
-            self.dialogue.learn(Setting::TraimSetup(setup));
+            self.hear_setting(Setting::TraimSetup(setup), context);
         }
         let in_hold =
             self.hold.is_held() || self.waiting.as_ref().is_some_and(|fix| fix.status.mode == Mode::PositionHold);
@@ -240,9 +257,14 @@ impl Driver {
                 _ => Nanos::ZERO,
             },
             shape: SHAPE,
-            leap_news_awaited: !options.passive && !self.heard_leap_schedule && !self.dialogue.is_unmet(Id::Gj),
+            leap_news_awaited: !options.passive && self.awaits_leap_news(),
             answers: !options.passive,
         }));
+    }
+
+    fn awaits_leap_news(&self) -> bool {
+        let given_up = self.dialogue.is_unmet(if self.twelve_channels { Id::Gj } else { Id::Bj });
+        !self.heard_leap_schedule && !self.heard_leap_pending && !given_up
     }
 
     fn setup(&self, fix: &Fix, options: &Options) -> Setup {

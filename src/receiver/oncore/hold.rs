@@ -55,6 +55,10 @@ impl Hold {
     }
 
     pub fn note_fix(&mut self, fix: &Fix, dialogue: &mut Dialogue, context: &mut Context) {
+        if self.is_held() && fix.status.mode == Mode::Fix3d && !dialogue.awaits(self.mode_id()) {
+            // Something has taken it out of hold.
+            dialogue.send(Command::Ask(self.mode_id()), context);
+        }
         if self.mode != Some(PositionMode::Survey) {
             self.fixes = 0;
             return;

@@ -9,7 +9,7 @@ use crate::receiver::Label;
 use crate::time::Civil;
 
 /// The longest, in seconds, that the labels are suspected of lagging the "offset decoded" flag.
-const LONGEST_LAG: u8 = 30;
+const LONGEST_LAG: u8 = 15;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Timescale {
@@ -18,6 +18,7 @@ pub struct Timescale {
     gps_minus_utc: Option<i8>,
     /// The last label known to be GPS time, and for how many seconds it has been called UTC.
     on_gps_time: Option<(i64, u8)>,
+    last_shown: Option<i64>,
 }
 
 impl Timescale {
@@ -25,7 +26,13 @@ impl Timescale {
         match message {
             Message::Setting(Setting::UtcMode(on)) => self.utc_mode = Some(*on),
             Message::Traim(traim) => self.utc_mode = Some(traim.pulse_follows_utc),
-            Message::UtcOffset { gps_minus_utc } => self.gps_minus_utc = Some(*gps_minus_utc),
+            Message::UtcOffset { gps_minus_utc } => {
+                self.gps_minus_utc = Some(*gps_minus_utc);
+                // The reply follows its second's time message, and says nothing of the next one.
+                if *gps_minus_utc == 0 {
+                    self.on_gps_time = self.last_shown.map(|shown| (shown, 0));
+                }
+            }
             _ => {}
         }
     }
@@ -51,9 +58,10 @@ impl Timescale {
     /// As `claim`; but labels that were GPS time become UTC only by stepping back, whatever the flags say.
     pub fn label(&mut self, fix: &Fix) -> Label {
         let claim = self.claim(fix);
+        self.last_shown = fix.shown.to_second().map(|shown| shown.unix);
         match claim {
             Label::Gps { calendar, .. } => self.on_gps_time = Some((calendar, 0)),
-            Label::UtcUnknown { calendar } if self.gps_minus_utc == Some(0) => self.on_gps_time = Some((calendar, 0)),
+            Label::UtcUnknown { calendar } if fix.clock.is_some() => self.on_gps_time = Some((calendar, 0)),
             Label::Utc { second, .. } => {
                 if let Some((last, lag)) = self.on_gps_time.take()
                     && (1..=3).contains(&second.unix.saturating_sub(last))

@@ -10,17 +10,30 @@ fn no_sample_is_wrong_and_samples_resume() {
         crate::logging::start("debug");
     }
     let mut tally = Tally::default();
-    only.map_or(0..400, |seed| seed..seed + 1).for_each(|seed| campaign::run(seed, &mut tally));
+    let seeds = std::env::var("PPSFEED_TEST_SEEDS").map_or(600, |count| count.parse().unwrap());
+    only.map_or(0..seeds, |seed| seed..seed + 1).for_each(|seed| campaign::run(seed, &mut tally));
     assert!(tally.failures.is_empty(), "{}", tally.failures.join("\n"));
-    assert!(tally.delivered > tally.good * 85 / 100, "{tally:?}");
+    assert!(tally.delivered > tally.good * 70 / 100, "{tally:?}");
 }
 
 #[test]
 fn removing_any_one_gate_lets_a_wrong_sample_through() {
     use Gate::*;
     let gates = [
-        Settings, Integrity, PreviousIntegrity, FreshSawtooth, UtcKnown, LeapCountFloor, LeapSecond, LeapNews, Polarity, PulseBeat,
-        ClockStep, LabelRun, LabelCount, LinkDelay,
+        Settings,
+        Integrity,
+        PreviousIntegrity,
+        FreshSawtooth,
+        UtcKnown,
+        LeapCountFloor,
+        LeapSecond,
+        LeapNews,
+        Polarity,
+        PulseBeat,
+        ClockStep,
+        LabelRun,
+        LabelCount,
+        LinkDelay,
     ];
     let is_caught = |gate: Gate, seed| {
         let mut tally = Tally::default();

@@ -1,0 +1,65 @@
+//! Matches a NovAtel's prompts to the lines that drew them. Prompts are all alike, so this goes by order.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use crate::receiver::search::Search;
+use crate::time::{Nanos, Steady};
+
+const LOST_AFTER: Nanos = Nanos::seconds(5);
+/// A healthy line's prompt takes less than this.
+const SLOW: Nanos = Nanos::millis(1_500);
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Prompts {
+    /// When each line that has had no prompt yet was sent.
+    owed: VecDeque<Steady>,
+    last_sent: Steady,
+    /// After a slow, lost or unasked prompt the order is in doubt, until the line has been quiet for this long.
+    caution: Nanos,
+    pub any_heard: bool,
+}
+
+impl Prompts {
+    /// After a silence, prompts for lines that nobody remembers may still be on their way.
+    pub fn new(search: &Search, now: Steady) -> Self {
+        let caution = if search.follows_silence { LOST_AFTER } else { Nanos::ZERO };
+        Self { owed: search.lines.clone(), last_sent: now, caution, any_heard: false }
+    }
+
+    pub fn sent(&mut self, now: Steady) {
+        self.owed.push_back(now);
+        self.last_sent = now;
+    }
+
+    /// When the line that this prompt answers was sent.
+    pub fn heard(&mut self, now: Steady) -> Option<Steady> {
+        self.any_heard = true;
+        let asked = self.owed.pop_front();
+        self.doubt(asked.map_or(SLOW, |asked| now - asked));
+        asked
+    }
+
+    pub fn expire(&mut self, now: Steady) {
+        while self.owed.front().is_some_and(|&asked| now - asked >= LOST_AFTER) {
+            self.owed.pop_front();
+            self.doubt(LOST_AFTER + Nanos::SECOND);
+        }
+    }
+
+    /// Whether the next prompt could only be the answer to a line sent now. If so, the caution is spent.
+    pub fn claim_quiet(&mut self, now: Steady) -> bool {
+        let quiet = self.owed.is_empty() && now - self.last_sent >= self.caution;
+        if quiet {
+            self.caution = Nanos::ZERO;
+        }
+        quiet
+    }
+
+    fn doubt(&mut self, delay: Nanos) {
+        if delay >= SLOW {
+            self.caution = self.caution.max(delay + Nanos::SECOND);
+        }
+    }
+}

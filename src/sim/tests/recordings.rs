@@ -1,0 +1,92 @@
+use std::fs;
+
+use super::*;
+use crate::engine::{Action, Engine, Event};
+use crate::pairing::Verdict;
+use crate::recording::{Encoder, Limits, Recorder, Replay};
+use crate::time::{Nanos, Steady};
+
+/// The verdicts, whether the file was cut short, and how many verdicts differ from the recorded ones.
+fn replayed(bytes: &[u8]) -> (Vec<Verdict>, bool, u64) {
+    let mut replay = Replay::new(bytes).unwrap();
+    let verdicts = std::iter::from_fn(|| replay.next_second().unwrap().map(|second| second.verdict)).collect();
+    (verdicts, replay.cut_short, replay.differences)
+}
+
+/// A minute with faults, recorded from this second on.
+fn recorded(model: impl Model, host: Host, from: i64) -> (Vec<u8>, Vec<Verdict>) {
+    let mut world = World::new(model, host, Setup::default(), 1);
+    for index in 0..60 {
+        if index == from {
+            let now = world.host.steady(index * BILLION - 20_000_000);
+            let recording = world.recording.insert(Encoder::default());
+            world.engine.iter().for_each(|engine| recording.start(now, &world.setup, Some(engine)));
+            world.outcomes.clear();
+        }
+        let second = Calendar { start: START, leap: None }.second(index);
+        let step = (index == 40).then_some((500_000_000, -BILLION));
+        world.play(&Second {
+            solution: (index == 20).into(),
+            garbled: (index == 30).into(),
+            unplugged: index == 45,
+            step,
+            ..second
+        });
+    }
+    let bytes = [Encoder::file_header().into_bytes(), world.recording.unwrap().bytes].concat();
+    (bytes, world.outcomes.iter().map(|outcome| outcome.verdict).collect())
+}
+
+#[test]
+fn a_replay_gives_exactly_the_live_verdicts_from_any_starting_point() {
+    let kernel = Host { jitter: 2_000.0, crystal_ppm: 30, ..Host::reading(0) };
+    for host in [kernel, Host { ptp_delay: Some(250_000_000), jitter: 3.0, ..kernel }] {
+        for from in [0, 2, 17] {
+            for (bytes, live) in [recorded(m12(), host, from), recorded(Novatel::new(true), host, from)] {
+                assert_eq!(replayed(&bytes), (live, false, 0));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_recording_cut_short_anywhere_still_reads() {
+    let (bytes, live) = recorded(m12(), Host::reading(0), 0);
+    for length in (Encoder::file_header().len()..bytes.len()).step_by(37) {
+        assert!(live.starts_with(&replayed(&bytes[..length]).0));
+    }
+    assert_eq!(replayed(&[&bytes[..], &[0; 4096]].concat()), (live, true, 0));
+}
+
+#[test]
+fn other_files_and_newer_versions_are_refused_by_name() {
+    assert!(Replay::new(&b"@@Ha"[..]).err().unwrap().to_string().contains("decode"));
+    assert!(Replay::new(&b"ppsfeed recording 2\n"[..]).err().unwrap().to_string().contains("upgrade"));
+}
+
+#[test]
+fn files_rotate_under_their_cap_and_each_replays_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, limits) = (folder.path().join("live.rec"), Limits { file_bytes: 64_000, older_files: 2 });
+    fs::write(&path, "notes").unwrap();
+    assert!(Recorder::new(&path, limits, passive(), Steady(0)).is_err());
+    fs::remove_file(&path).unwrap();
+
+    let mut recorder = Recorder::new(&path, limits, passive(), Steady(0)).unwrap();
+    let (mut engine, mut model) = (Engine::new(passive(), Steady(0)), streaming_m12());
+    for index in 0..1_000 {
+        let (now, mut actions) = (Steady(0) + Nanos::seconds(index), Vec::<Action>::new());
+        let bytes = model.burst(&Calendar { start: START, leap: None }.second(index));
+        let event = if index == 0 { Event::PortOpened } else { Event::Bytes(&bytes) };
+        engine.handle(now, event, &mut actions);
+        recorder.encoder.step(now, event, &actions);
+        recorder.flush(&engine, now);
+        recorder.wait_for_the_disk();
+    }
+    let files: Vec<Vec<u8>> =
+        ["live.rec.2", "live.rec.1", "live.rec"].map(|name| fs::read(folder.path().join(name)).unwrap()).into();
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+    assert!(files.iter().all(|file| file.len() <= 64_000 && matches!(replayed(file), (_, false, 0))));
+    let times: Vec<Steady> = files.iter().flat_map(|file| replayed(file).0).map(|verdict| verdict.at).collect();
+    assert!(times.len() > 400 && times.windows(2).all(|pair| pair[1] - pair[0] == Nanos::SECOND));
+}
