@@ -1,0 +1,20 @@
+"""Install the package, then run the parts that were asked for, or all of them."""
+
+from deployed import package, service, time_daemons
+from deployed.machine import OUT, PAYLOAD
+
+# In this order: the PTP clock needs a system clock that nothing has steered, and NTPsec replaces chrony.
+PARTS = {
+    "ptp": service.ptp,
+    "sandbox": service.sandbox,
+    "supervision": service.supervision,
+    "chrony": time_daemons.chrony,
+    "ntpsec": time_daemons.ntpsec,
+    "upgrade": package.upgrade_and_remove,
+}
+
+parts = [PARTS[name] for name in (PAYLOAD / "parts").read_text().split() or PARTS]
+package.install()
+for part in parts:
+    part()
+(OUT / "finished").touch()

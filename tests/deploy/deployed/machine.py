@@ -1,0 +1,106 @@
+"""The guest, as its administrator sees it, and the record of what was checked."""
+
+import re
+import subprocess
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PAYLOAD = Path("/srv/payload")
+OUT = Path("/out")
+ADMINISTRATOR = "admin"
+
+
+def run(script: str, user: str = "root") -> subprocess.CompletedProcess[str]:
+    done = subprocess.run(
+        ["bash", "-e", "-o", "pipefail", "-c", script],
+        user=user,
+        group="nogroup" if user == "nobody" else user,
+        extra_groups=[],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=300,
+    )
+    print(f"[{time.monotonic():.0f}] {user}$ {script}\n{done.stdout}[exit {done.returncode}]")
+    return done
+
+
+def sh(script: str, user: str = "root") -> str:
+    done = run(script, user)
+    assert done.returncode == 0, f"`{script.strip().splitlines()[0]}` exited {done.returncode}: {done.stdout[-300:]}"
+    return done.stdout.strip()
+
+
+def follow(heading: str) -> str:
+    """Run the commands under a heading of the manual, as a user with sudo."""
+    section = (PAYLOAD / "setup.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    blocks = re.findall(r"^```sh\n(.*?)^```", section, re.DOTALL | re.MULTILINE)
+    assert blocks, f"no commands under {heading}"
+    return sh("".join(blocks), ADMINISTRATOR)
+
+
+def wait_for(what: str, condition: Callable[[], object], seconds: int = 120) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(1)
+
+
+def show(unit: str, name: str) -> str:
+    return sh(f"systemctl show --value -p {name} {unit}")
+
+
+def log(unit: str) -> str:
+    return sh(f"journalctl --sync; journalctl -o cat -u {unit}")
+
+
+def override(unit: str, setting: str) -> None:
+    folder = Path(f"/run/systemd/system/{unit}.service.d")
+    folder.mkdir(parents=True)
+    (folder / "override.conf").write_text(f"[Service]\n{setting}\n")
+    sh("systemctl daemon-reload")
+
+
+def status(unit: str = "ppsfeed") -> subprocess.CompletedProcess[str]:
+    return run(f"ppsfeed status --runtime-dir /run/{unit.replace('@', '-')}", "nobody")
+
+
+def wait_for_status(text: str, unit: str = "ppsfeed") -> None:
+    wait_for(f"{unit} to say {text!r}", lambda: text in status(unit).stdout)
+
+
+def wait_until_healthy(unit: str = "ppsfeed") -> None:
+    wait_for(f"{unit} to serve with no warning", lambda: status(unit).returncode == 0)
+
+
+def start_instance(name: str, *settings: str) -> str:
+    Path(f"/etc/ppsfeed/{name}.toml").write_text("\n".join(["version = 1", *settings, ""]))
+    run(f"systemctl start ppsfeed@{name}")
+    return f"ppsfeed@{name}"
+
+
+def plug_in(port: str) -> subprocess.Popen[bytes]:
+    receiver = subprocess.Popen([sys.executable, "-m", "deployed.sky", port])
+    wait_for(port, Path("/dev", port).exists)
+    return receiver
+
+
+@contextmanager
+def check(name: str) -> Iterator[list[str]]:
+    """A failure is recorded, and the next check goes ahead. Figures added to the list are shown with the verdict."""
+    print(f"=== {name}")
+    verdict, started = "ok", time.monotonic()
+    notes: list[str] = []
+    try:
+        yield notes
+    except Exception as error:
+        traceback.print_exc()
+        verdict = "FAIL"
+        notes.append(repr(error))
+    with (OUT / "results").open("a") as results:
+        print(f"{verdict:5}{name} ({', '.join([f'{time.monotonic() - started:.0f} s', *notes])})", file=results)
