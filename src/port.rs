@@ -56,7 +56,8 @@ impl Port {
             if path.exists() { OpenError::NotSerial(name.clone()) } else { OpenError::Unavailable(why) }
         })?;
         let in_use = || {
-            let holders = other_holders(path).unwrap_or_else(|| "another process".into());
+            let holders =
+                other_holders(path).unwrap_or_else(|| "another process (`ppsfeed doctor`, as root, names it)".into());
             OpenError::InUse(format!("{name} is in use by {holders}. Stop it, or use another port"))
         };
         let failed = |error: io::Error| match error.kind() {

@@ -17,6 +17,8 @@ pub struct Devices {
     /// Declared before the port, so that it is dropped first: on DCD it lives on the port.
     pub pulses: Option<Box<dyn Source>>,
     pub port: Option<Port>,
+    /// The port was lost and has carried nothing since, so opening it is no news yet.
+    port_unproven: bool,
     port_trouble: Trouble,
     pulse_trouble: Trouble,
     /// What the engine has yet to be told.
@@ -26,15 +28,40 @@ pub struct Devices {
 impl Devices {
     pub fn new(serial: PathBuf, writable: bool, origin: Origin) -> Self {
         let (port_trouble, pulse_trouble) = Default::default();
-        Self { serial, writable, origin, pulses: None, port: None, port_trouble, pulse_trouble, news: Vec::new() }
+        Self {
+            serial,
+            writable,
+            origin,
+            pulses: None,
+            port: None,
+            port_unproven: false,
+            port_trouble,
+            pulse_trouble,
+            news: Vec::new(),
+        }
     }
 
     pub fn open_port(&mut self, baud: u32) -> Result<(), OpenError> {
         self.port = Some(Port::open(&self.serial, baud, self.writable)?);
-        self.port_trouble.clear();
         self.news.push(Event::PortOpened);
-        log::info!("opened {}", self.serial.display());
+        if !self.port_unproven {
+            self.announce_port();
+        }
         Ok(())
+    }
+
+    fn announce_port(&mut self) {
+        self.port_trouble.clear();
+        log::info!("opened {}", self.serial.display());
+    }
+
+    pub fn read_port(&mut self, buffer: &mut [u8]) -> usize {
+        let length =
+            self.port.as_ref().map_or(Ok(0), |port| port.read(buffer)).map_err(|why| self.lose_port(why)).unwrap_or(0);
+        if length > 0 && std::mem::take(&mut self.port_unproven) {
+            self.announce_port();
+        }
+        length
     }
 
     /// Called once a second, which is also how often a missing device is tried.
@@ -76,7 +103,7 @@ impl Devices {
         if matches!(self.origin, Origin::Dcd(_)) && self.pulses.is_some() {
             self.lose_pulses(why.clone());
         }
-        self.port = None;
+        (self.port, self.port_unproven) = (None, true);
         self.port_trouble.raise(Level::Warn, why);
         self.news.push(Event::PortClosed);
     }

@@ -183,10 +183,8 @@ impl Daemon {
 
     fn read_port(&mut self, watch: &mut dyn FnMut(&Verdict)) {
         let mut buffer = [0; 4096];
-        match self.devices.port.as_ref().map_or(Ok(0), |port| port.read(&mut buffer)) {
-            Ok(0) => {}
-            Ok(length) => self.feed(Event::Bytes(&buffer[..length]), watch),
-            Err(why) => self.devices.lose_port(why),
+        if let length @ 1.. = self.devices.read_port(&mut buffer) {
+            self.feed(Event::Bytes(&buffer[..length]), watch);
         }
     }
 

@@ -60,7 +60,10 @@ fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
         findings.add(
             Good,
             "SHM",
-            format!("unit {unit}: {} bytes, owner {owner}, mode {:04o}, {readers} reader(s)", listed.size, listed.mode),
+            format!(
+                "unit {unit}: {} bytes, owner {owner}, mode {:04o}, with a reader attached",
+                listed.size, listed.mode
+            ),
         );
     }
     if let Some(warning) = segments::world_writable(listed) {
@@ -99,5 +102,17 @@ fn configuration(facts: &Facts, reference: Reference, findings: &mut Findings) {
         );
     } else {
         findings.add(Good, topic, format!("{name} reads {reference}"));
+    }
+    if let Some(file) =
+        time_daemons::demands_several_sources(&facts.configurations).filter(|_| !name.to_string().contains("chrony"))
+    {
+        let file = file.display();
+        findings.add(
+            Warning,
+            topic,
+            format!(
+                "`minsane` in {file} stops one source from steering the clock. Remove it, unless you have enough others"
+            ),
+        );
     }
 }

@@ -6,6 +6,7 @@ use super::facts::PulseInput;
 use super::{Facts, Findings};
 use crate::pairing::{Reason, WIDEST_PULSE};
 use crate::pulse::{Origin, Slope};
+use crate::status::State;
 use crate::time::{Nanos, Steady};
 
 /// With this much delay, other traffic soon pushes a message past the next pulse.
@@ -36,6 +37,7 @@ impl PulseInput {
 
 pub fn pulses(facts: &Facts, findings: &mut Findings) {
     let input = devices(facts, findings);
+    other_devices(facts, findings);
     if let Some(input) = input {
         shape(facts, input, findings);
     }
@@ -54,10 +56,6 @@ pub fn pulses(facts: &Facts, findings: &mut Findings) {
 /// Gives the input to look at further.
 fn devices<'a>(facts: &'a Facts, findings: &mut Findings) -> Option<&'a PulseInput> {
     let inputs = &facts.pulse_inputs;
-    for input in inputs.iter().filter(|input| !input.chosen) {
-        let state = input.error.as_deref().unwrap_or(if input.edges.is_empty() { "silent" } else { "pulsing" });
-        findings.add(Skipped, "other PPS", format!("{}: {state}", input.title()));
-    }
     let pulsing = inputs.iter().find(|input| !input.edges.is_empty());
     let suggestion = pulsing
         .map_or("No PPS device pulses: check the wiring, and that its driver is loaded".into(), |input| {
@@ -100,6 +98,18 @@ fn devices<'a>(facts: &'a Facts, findings: &mut Findings) -> Option<&'a PulseInp
     None
 }
 
+fn other_devices(facts: &Facts, findings: &mut Findings) {
+    let others = facts.pulse_inputs.iter().filter(|input| !input.chosen);
+    let (silent, others): (Vec<_>, Vec<_>) = others.partition(|input| input.error.is_none() && input.edges.is_empty());
+    for input in others {
+        findings.add(Skipped, "other PPS", input.error.clone().unwrap_or_else(|| format!("{} pulses", input.title())));
+    }
+    if !silent.is_empty() {
+        let titles: Vec<_> = silent.iter().map(|input| input.title()).collect();
+        findings.add(Skipped, "other PPS", format!("silent: {}", titles.join(", ")));
+    }
+}
+
 fn shape(facts: &Facts, input: &PulseInput, findings: &mut Findings) {
     let (slope, other) = (facts.settings.slope, facts.settings.slope.other().name());
     match (input.rate(), input.width(slope)) {
@@ -114,7 +124,10 @@ fn shape(facts: &Facts, input: &PulseInput, findings: &mut Findings) {
             );
         }
         (_, Some(width)) => findings.add(Good, "edge", format!("{} starts a pulse {width} wide", slope.name())),
-        (_, None) => findings.add(Skipped, "edge", "the device captures one edge, so the width is not known"),
+        (_, None) if facts.daemon.as_ref().is_some_and(|status| status.state == State::Serving) => {
+            findings.add(Good, "edge", format!("{} has passed the running ppsfeed's checks", slope.name()));
+        }
+        (_, None) => findings.add(Skipped, "edge", "the device is set to capture one edge, so the width is not known"),
     }
 }
 

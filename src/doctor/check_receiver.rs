@@ -34,7 +34,7 @@ pub fn port(facts: &Facts, findings: &mut Findings) {
         (.., Some(holders)) => {
             findings.add(Warning, "port", format!("{holders} also has {serial} open. If it reads, stop it"))
         }
-        _ => findings.add(Good, "port", format!("{serial} opens")),
+        _ => findings.add(Good, "port", format!("{serial} opens; no ppsfeed is running on it")),
     }
     match (facts.health.protocol, facts.health.heard) {
         (Some(protocol), _) => {

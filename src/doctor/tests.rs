@@ -166,6 +166,7 @@ fn classic_ntpd_on_a_board_that_boots_in_1970() {
         ..healthy()
     };
     assert_names(&with("server 127.127.28.2"), Grade::Failure, "flag1 1");
+    assert_names(&with("tos minclock 4 minsane 3\nserver 127.127.28.2"), Grade::Warning, "`minsane`");
     assert_names(&with("server 127.127.28.2\nfudge 127.127.28.2 flag1 1"), Grade::Good, "reads SHM 2");
 }
 

@@ -45,6 +45,15 @@ pub fn find<'a>(configurations: &'a [(PathBuf, String)], reference: Reference) -
     })
 }
 
+/// Debian's ntp.conf comes with `tos minsane 3`.
+pub fn demands_several_sources(configurations: &[(PathBuf, String)]) -> Option<&Path> {
+    let demands = |line: &str| {
+        let words: Vec<&str> = line.split('#').next().unwrap_or_default().split_whitespace().collect();
+        words.first() == Some(&"tos") && words.windows(2).any(|pair| pair[0] == "minsane" && pair[1] != "1")
+    };
+    configurations.iter().find(|(_, text)| text.lines().any(demands)).map(|(file, _)| file.as_path())
+}
+
 fn names(words: &[String], reference: Reference) -> bool {
     let words: Vec<&str> = words.iter().map(String::as_str).collect();
     match (reference, &words[..]) {
@@ -62,7 +71,7 @@ fn names(words: &[String], reference: Reference) -> bool {
 
 pub fn lines_for(settings: &Settings) -> String {
     let units = if settings.shm.is_empty() && settings.sock.is_empty() { &[2][..] } else { &settings.shm };
-    let mut text = String::from("For chrony.conf:\n");
+    let mut text = String::from("The time daemon needs one of these, if it has none yet.\nFor chrony.conf:\n");
     let references =
         units.iter().map(|&unit| Reference::Shm(unit)).chain(settings.sock.iter().map(|path| Reference::Sock(path)));
     for (reference, place) in references.zip(0..) {

@@ -101,8 +101,9 @@ impl Shm {
 
     fn look(&mut self, now: Steady) {
         let Some(slot) = &self.slot else { return };
-        // The count proves nothing: some readers raise it too.
-        if self.left.replace(slot.peek()) != self.left {
+        // Only the times show a writer: readers raise the count, and ntpd sets the precision when it starts.
+        let times = |entry: Option<Entry>| entry.map(|entry| (entry.truth, entry.host));
+        if times(self.left.replace(slot.peek())) != times(self.left) {
             self.rival_seen = Some(now);
         }
         if self.offered.is_some() && !slot.is_valid() {
@@ -204,8 +205,11 @@ mod tests {
     fn reports_a_second_writer() {
         let (mut shm, rival) = pair();
         shm.serve(Some(entry(1)), at(1));
-        rival.write(entry(99));
+        rival.write(Entry { precision: -1, ..entry(1) });
         shm.serve(Some(entry(2)), at(2));
+        assert_eq!(shm.state().problem, None, "a starting ntpd is no writer");
+        rival.write(entry(99));
+        shm.serve(Some(entry(3)), at(3));
         assert!(shm.state().problem.unwrap().contains("second writer"));
     }
 

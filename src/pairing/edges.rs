@@ -108,13 +108,13 @@ impl Edges {
             Polarity::Unknown => is_width(later.at - edge.at, shape),
             _ => later.polarity == Polarity::Other,
         };
-        if !Gate::Polarity.stands() || self.between(edge.at, edge.at + WIDEST_PULSE).any(closes) {
+        if !Gate::Polarity.stands() {
             return Ok(edge);
         }
         if let Some(start) = self.just_before(&edge).find(|earlier| earlier.polarity == Polarity::Other) {
             return Err(Reason::WrongEdge.by(edge.at - start.at));
         }
-        if end - edge.at > shape.longest_latency {
+        if end - edge.at > shape.longest_latency && !self.between(edge.at, edge.at + WIDEST_PULSE).any(closes) {
             return Err(Reason::WrongEdge.by(shape.width));
         }
         Ok(edge)

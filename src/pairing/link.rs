@@ -17,22 +17,33 @@ const SHORT_TRIP: Nanos = Nanos::millis(800);
 /// its time message starts, is also too quick for a second's delay.
 const ASKED_WITHIN: Nanos = Nanos::millis(350);
 const ANSWERED_WITHIN: Nanos = Nanos::millis(550);
-const MOST_KEPT: usize = 24;
+const MOST_KEPT: usize = 4;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Link(VecDeque<Echo>);
+pub struct Link {
+    echoes: VecDeque<Echo>,
+    last_report: Option<Steady>,
+    /// When two reports last came in one read. A reply behind them could be behind either.
+    heap: Option<Steady>,
+}
 
 impl Link {
-    pub fn add(&mut self, echo: Echo) {
-        if self.0.len() >= MOST_KEPT {
-            self.0.pop_front();
+    pub fn note_report(&mut self, arrived: Steady) {
+        if self.last_report.replace(arrived) == Some(arrived) {
+            self.heap = Some(arrived);
         }
-        self.0.push_back(echo);
+    }
+
+    pub fn add(&mut self, echo: Echo) {
+        if self.echoes.len() >= MOST_KEPT {
+            self.echoes.pop_front();
+        }
+        self.echoes.push_back(echo);
     }
 
     /// Whether a reply shows that the message which `arrived` is about the pulse at `top`, and no earlier one.
     pub fn was_prompt(&self, top: Steady, arrived: Steady) -> bool {
-        self.0.iter().filter(|echo| echo.behind == Some(arrived)).any(|echo| {
+        self.echoes.iter().filter(|echo| echo.behind == Some(arrived) && echo.behind != self.heap).any(|echo| {
             let with_the_next =
                 (Nanos::ZERO..ASKED_WITHIN).contains(&(top - echo.asked)) && echo.answered - arrived < ANSWERED_WITHIN;
             with_the_next || echo.answered - echo.asked < SHORT_TRIP

@@ -65,7 +65,7 @@ pub struct Pairing {
     pulse_offset: Nanos,
     last_verdict: Steady,
     ping_at: Option<Steady>,
-    wrong_edge: bool,
+    serving: bool,
 }
 
 impl Pairing {
@@ -85,13 +85,14 @@ impl Pairing {
             pulse_offset: Nanos::ZERO,
             last_verdict: now,
             ping_at: None,
-            wrong_edge: false,
+            serving: false,
         }
     }
 
     pub fn report(&mut self, report: Report) {
         let (gps, claim) = self.examiner.examine(report, &mut self.leaps, self.options.allow_no_traim);
         self.labels.heard(gps);
+        self.link.note_report(report.arrived);
         self.pulse_offset = report.pulse_offset;
         if self.waiting.len() >= MOST_WAITING {
             self.waiting.pop_front();
@@ -152,9 +153,9 @@ impl Pairing {
         self.waiting.clear();
     }
 
-    /// While a train is being judged, the pulse's other edge shows whether the right one was chosen.
+    /// Whenever a new train may have to be judged, the pulse's other edge shows whether the right one was chosen.
     pub fn wants_other_edge(&self) -> bool {
-        self.wrong_edge || !self.train.is_settled()
+        !self.serving
     }
 
     /// Whether the receiver should be asked for a reply to time, now.
@@ -186,7 +187,7 @@ impl Pairing {
             self.waiting.pop_front();
             // Reports that come in a heap are for seconds that have had their verdicts.
             if outcome.is_ok() || at - self.last_verdict > Nanos::millis(500) {
-                self.last_verdict = at;
+                (self.last_verdict, self.serving) = (at, outcome.is_ok());
                 return Some(Verdict { at, outcome });
             }
         }
@@ -194,6 +195,7 @@ impl Pairing {
     }
 
     fn silent_second(&mut self, now: Steady, silence: Reason) -> Verdict {
+        self.serving = false;
         // After a freeze of more than an hour, only the last hour is accounted for.
         self.last_verdict = (self.last_verdict + Nanos::SECOND).max(now - Nanos::seconds(3600));
         Verdict { at: self.last_verdict, outcome: Err(silence.into()) }
@@ -256,11 +258,11 @@ impl Pairing {
         })
     }
 
-    fn sole_pulse(&mut self, claim: &Claim) -> Result<Edge, Withheld> {
+    fn sole_pulse(&self, claim: &Claim) -> Result<Edge, Withheld> {
         let usual = claim.report.shape;
         let shape = PulseShape { width: self.options.pulse_width.unwrap_or(usual.width), ..usual };
         let found = self.edges.sole_pulse(claim.latest_pulse(), shape);
-        self.wrong_edge = found.is_err_and(|withheld| withheld.reason == Reason::WrongEdge);
+
         let just_stepped = self
             .host_stepped
             .max(self.ptp_stepped)

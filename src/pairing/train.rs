@@ -22,6 +22,8 @@ const WORST_RATE: f64 = 5e5;
 const WANDER: (f64, f64) = (200.0, 10.0);
 /// The largest shift that a change in interrupt latency explains, and in oscillator rate per second.
 const LATENCY_SHIFT: (f64, f64) = (5e5, 2e4);
+/// How wrong a period taken from three noisy pulses can be.
+const FIRST_PERIOD_ERROR: f64 = 2e5;
 /// Beyond this slack, the steady clock alone cannot vouch for a single edge.
 const MOST_SLACK: f64 = 1e5;
 /// Seconds without a pulse after which one edge is not enough, and after which the old train says nothing.
@@ -65,6 +67,8 @@ struct Trusted {
     stamp_period: f64,
     steady_period: f64,
     stepped: bool,
+    /// Pulses taken since it was first trusted.
+    age: u32,
     jitter: f64,
     slack: f64,
 }
@@ -84,10 +88,12 @@ impl Trusted {
         let seconds = (pulse.top - self.last.top).nearest_seconds();
         let (count, (stamp, steady)) = (seconds as f64, pulse.since(&self.last));
         let (on_stamp, on_steady) = (stamp - count * self.stamp_period, steady - count * self.steady_period);
-        let slack = pulse.slack + self.slack * (1.0 + count.abs());
+        let slack = pulse.slack + self.last.slack + self.slack.min(2.0 * WORST_RATE) * count.abs();
         let steered = (on_stamp - on_steady).abs() > slack && on_stamp.abs() > self.tolerance();
         let by_steady = self.stepped || steered;
-        let size = if by_steady { (on_steady.abs() - slack).max(0.0) } else { on_stamp.abs() };
+        let beyond_slack = (on_steady.abs() - slack).max(0.0);
+        // Steering can also hide a miss, so the steady clock keeps a veto.
+        let size = if by_steady { beyond_slack } else { on_stamp.abs().max(beyond_slack - MOST_SLACK) };
         Miss { seconds, on_stamp, on_steady, slack, size, by_steady }
     }
 
@@ -101,7 +107,9 @@ impl Trusted {
         let wander = self.tolerance() * (1.0 + gap / 2.0) + WANDER.0 * gap + WANDER.1 * gap * gap;
         if seconds > FORGET || size <= wander {
             CONFIRM
-        } else if size <= wander + LATENCY_SHIFT.0 + LATENCY_SHIFT.1 * gap {
+        } else if size
+            <= wander + LATENCY_SHIFT.0 + (LATENCY_SHIFT.1 + FIRST_PERIOD_ERROR / (1.0 + f64::from(self.age))) * gap
+        {
             CONFIRM_SHIFT
         } else {
             CONFIRM_JUMP
@@ -134,10 +142,6 @@ impl Train {
         Nanos::rounded(self.trusted.map_or(0.0, |trusted| trusted.jitter))
     }
 
-    pub fn is_settled(&self) -> bool {
-        self.trusted.is_some() && self.rival_length < 2
-    }
-
     /// How far the pulse is from the beat, if it is near enough to be believed on its own.
     pub fn fit(&self, pulse: &Pulse) -> Option<f64> {
         let trusted = self.trusted.as_ref()?;
@@ -152,8 +156,9 @@ impl Train {
         let Some(trusted) = &mut self.trusted else { return };
         let miss = trusted.miss(&pulse);
         let count = miss.seconds.max(1) as f64;
+        trusted.age = trusted.age.saturating_add(1);
         trusted.note_jitter(&miss);
-        trusted.steady_period += miss.on_steady / (count + 3.0);
+        trusted.steady_period = possible_period(trusted.steady_period + miss.on_steady / (count + 3.0));
         if !miss.by_steady {
             trusted.stamp_period += miss.on_stamp / (count + 3.0);
         } else if !trusted.stepped {
@@ -239,11 +244,16 @@ impl Train {
         }
         let (stamp, steady) = pulse.since(first);
         let slack = pulse.slack.max(first.slack);
-        let (stamp_period, steady_period) = (stamp / 2.0, steady / 2.0);
-        self.trusted = Some(Trusted { last: pulse, stamp_period, steady_period, stepped: false, jitter, slack });
+        let (stamp_period, steady_period) = (stamp / 2.0, possible_period(steady / 2.0));
+        self.trusted =
+            Some(Trusted { last: pulse, stamp_period, steady_period, stepped: false, age: 0, jitter, slack });
         self.drop_rival();
         true
     }
+}
+
+fn possible_period(period: f64) -> f64 {
+    period.clamp(SECOND - WORST_RATE, SECOND + WORST_RATE)
 }
 
 /// How far three pulses are from evenly spaced, on the clock that shows them better.

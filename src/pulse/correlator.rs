@@ -3,7 +3,7 @@
 use crate::time::Nanos;
 
 /// Readings closer than this give too rough a rate.
-const SHORTEST_BASE: i64 = 500_000_000;
+const SHORTEST_BASE: u64 = 500_000_000;
 /// The fastest that Linux slews a clock.
 const FASTEST_SLEW: f64 = 0.1;
 /// The kernel's limit for an oscillator's error.
@@ -32,40 +32,43 @@ pub struct Correlator {
     base: Option<Reading>,
     /// How much faster the second clock runs.
     rate: Option<f64>,
-    /// How far the last reading was from where the rate put it, in ns.
-    surprise: Option<f64>,
+    /// How far the last two bases were from where the rate put them, in ns; the older first.
+    surprises: (Option<f64>, Option<f64>),
 }
 
 impl Correlator {
     /// One of the clocks has stepped.
     pub fn restart(&mut self) {
-        self.base = None;
+        (self.base, self.surprises) = Default::default();
     }
 
     /// Carries `stamp`, taken shortly before `now`.
     pub fn carry(&mut self, stamp: i64, now: Reading) -> Carried {
-        let span = self.base.map(|base| (now.from.saturating_sub(base.from), now.to.saturating_sub(base.to)));
-        let mut surprise = self.surprise;
-        match span {
-            None => (self.base, self.surprise, surprise) = (Some(now), None, None),
-            Some((from, to)) => {
-                let gained = to.saturating_sub(from) as f64;
-                let missed = self.rate.map(|rate| (gained - rate * from as f64).abs());
-                surprise = missed.zip(surprise).map(|(new, old)| new.max(old));
-                if from.unsigned_abs() >= SHORTEST_BASE as u64 {
-                    // Anything faster is a step that nobody announced.
-                    self.rate = Some(gained / from as f64).filter(|rate| from > 0 && rate.abs() <= 1.2 * FASTEST_SLEW);
-                    (self.base, self.surprise, surprise) = (Some(now), missed, missed);
-                }
-            }
-        }
         let age = now.from.saturating_sub(stamp);
+        // The rate says nothing of the time before its base.
+        let surprise = self.observe(now).filter(|_| age.unsigned_abs() < SHORTEST_BASE);
         let worst = 2.0 * FASTEST_SLEW * age.unsigned_abs() as f64;
         let drift = Nanos::rounded(surprise.map_or(worst, |surprise| surprise.min(worst)));
         let gained = Nanos::rounded(self.rate.unwrap_or(0.0) * age as f64);
         let likely =
             Nanos::rounded(2.0 * surprise.map_or(WORST_CRYSTAL, |surprise| surprise / 1e9) * age.unsigned_abs() as f64);
         Carried { time: now.to.saturating_sub(age).saturating_sub(gained.0), slack: now.slack + likely, drift }
+    }
+
+    /// How far recent readings have been from where the rate put them, once that is known.
+    fn observe(&mut self, now: Reading) -> Option<f64> {
+        let base = *self.base.get_or_insert(now);
+        let elapsed = now.from.saturating_sub(base.from);
+        let gained = now.to.saturating_sub(base.to).saturating_sub(elapsed) as f64;
+        let missed = self.rate.map(|rate| (gained - rate * elapsed as f64).abs());
+        if elapsed.unsigned_abs() >= SHORTEST_BASE {
+            // Anything faster is a step that nobody announced.
+            self.rate = Some(gained / elapsed as f64).filter(|rate| elapsed > 0 && rate.abs() <= 1.2 * FASTEST_SLEW);
+            // The one before counts too: a slew can start in one interval and end in the next, leaving the rates equal.
+            self.surprises = (self.surprises.1, missed);
+            self.base = Some(now);
+        }
+        Some(missed?.max(self.surprises.1?).max(self.surprises.0.unwrap_or(0.0)))
     }
 }
 

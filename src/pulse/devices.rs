@@ -22,7 +22,7 @@ pub fn list() -> Vec<Device> {
             Device { path: Path::new("/dev").join(entry.file_name()), name: read("name"), port: read("path") }
         })
         .collect();
-    devices.sort_by(|a, b| a.path.cmp(&b.path));
+    devices.sort_by_key(|device| (device.path.as_os_str().len(), device.path.clone()));
     devices
 }
 

@@ -145,9 +145,10 @@ impl Trial {
         // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
         faults.retain(|fault| fault.kind != Kind::Inverted || self.is_oncore || self.host.both_edges);
         // A label that is early by just the delay of its message is right, with another second's correction.
-        if faults.iter().any(|fault| {
-            matches!(fault.kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen | Kind::PowerCycle)
-        }) {
+        let may_send_almanac = !self.is_oncore && !self.setup.receiver.passive;
+        if may_send_almanac
+            || faults.iter().any(|fault| matches!(fault.kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen))
+        {
             faults.retain(|fault| !matches!(fault.kind, Kind::WrongLabel(1..=18)));
         }
         if is_first || faults.iter().any(|fault| fault.kind == Kind::Killed) {
@@ -183,7 +184,7 @@ impl Trial {
                         Ok(served) => recovered = recovered.or(served.filter(|&served| served > end)),
                         Err(how) => {
                             tally.wrong += 1;
-                            tally.fail(|| format!("seed {}, second {index}: {how}; {faults:?}", self.seed));
+                            return tally.fail(|| format!("seed {}, second {index}: {how}; {faults:?}", self.seed));
                         }
                     }
                 }

@@ -50,7 +50,7 @@ fn edges(model: &impl Model, second: &Second) -> Vec<(i64, bool)> {
     {
         for start in (0..count).map(|turn| late + second.displaced + turn * BILLION / count) {
             edges.extend([(start, !second.inverted), (start + width, second.inverted)]);
-            edges.extend(second.ringing.map(|after| (start + after, true)));
+            edges.extend(second.ringing.map(|after| (start + after, !second.inverted)));
         }
     }
     edges

@@ -266,6 +266,9 @@ impl<M: Model> World<M> {
             recording.step(now, event, &actions);
         }
         for action in actions {
+            if let Action::Send(bytes) = &action {
+                log::debug!("sent at {}: {}", Nanos(self.now), bytes.escape_ascii());
+            }
             match action {
                 Action::Send(bytes) if self.baud == self.model.baud() && !self.staged.powered_off => {
                     self.model.hear(&bytes)

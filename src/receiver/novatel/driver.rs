@@ -106,7 +106,9 @@ impl Driver {
         if self.last_label.replace(label) == Some(label) && both_forms {
             return;
         }
-        self.last_time_message = Some(arrived);
+        if self.last_time_message.replace(arrived).is_none() && !self.logged {
+            self.prompts.suspect_leftovers();
+        }
         self.start_log_at = (!self.logged).then_some(context.now + TOO_SLOW);
         self.logs = self.logs.saturating_add(1);
         self.clean = (context.noise, if self.clean.0 == context.noise { self.clean.1.saturating_add(1) } else { 0 });

@@ -8,6 +8,7 @@ use crate::receiver::search::Search;
 use crate::time::{Nanos, Steady};
 
 const LOST_AFTER: Nanos = Nanos::seconds(5);
+const LEFTOVERS_WITHIN: Nanos = Nanos::millis(3_400);
 /// A healthy line's prompt takes less than this.
 const SLOW: Nanos = Nanos::millis(1_500);
 
@@ -16,6 +17,7 @@ pub struct Prompts {
     /// When each line that has had no prompt yet was sent.
     owed: VecDeque<Steady>,
     last_sent: Steady,
+    pinged: Option<Steady>,
     /// After a slow, lost or unasked prompt the order is in doubt, until the line has been quiet for this long.
     caution: Nanos,
     pub any_heard: bool,
@@ -25,7 +27,12 @@ impl Prompts {
     /// After a silence, prompts for lines that nobody remembers may still be on their way.
     pub fn new(search: &Search, now: Steady) -> Self {
         let caution = if search.follows_silence { LOST_AFTER } else { Nanos::ZERO };
-        Self { owed: search.lines.clone(), last_sent: now, caution, any_heard: false }
+        Self { owed: search.lines.clone(), last_sent: now, pinged: None, caution, any_heard: false }
+    }
+
+    /// Another program has started the log, so its prompts may still be on their way.
+    pub fn suspect_leftovers(&mut self) {
+        self.caution = self.caution.max(LEFTOVERS_WITHIN);
     }
 
     pub fn sent(&mut self, now: Steady) {
@@ -33,12 +40,12 @@ impl Prompts {
         self.last_sent = now;
     }
 
-    /// When the line that this prompt answers was sent.
+    /// Takes any prompt, and gives the time of asking if it answers a ping.
     pub fn heard(&mut self, now: Steady) -> Option<Steady> {
         self.any_heard = true;
         let asked = self.owed.pop_front();
         self.doubt(asked.map_or(SLOW, |asked| now - asked));
-        asked
+        asked.filter(|&asked| self.pinged == Some(asked))
     }
 
     pub fn expire(&mut self, now: Steady) {
@@ -48,11 +55,11 @@ impl Prompts {
         }
     }
 
-    /// Whether the next prompt could only be the answer to a line sent now. If so, the caution is spent.
+    /// Whether the next prompt could only be the answer to a line sent now. If so, that line is a ping.
     pub fn claim_quiet(&mut self, now: Steady) -> bool {
         let quiet = self.owed.is_empty() && now - self.last_sent >= self.caution;
         if quiet {
-            self.caution = Nanos::ZERO;
+            (self.caution, self.pinged) = (Nanos::ZERO, Some(now));
         }
         quiet
     }

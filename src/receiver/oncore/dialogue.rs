@@ -25,6 +25,7 @@ pub struct Dialogue {
     /// Something other than the periodic messages has been answered.
     answers: bool,
     pings: usize,
+    pinged: BTreeMap<Id, Steady>,
 }
 
 impl Dialogue {
@@ -79,12 +80,12 @@ impl Dialogue {
         self.requests.get(&id).is_some_and(Request::is_ignored)
     }
 
-    /// When the oldest command that this message could answer was sent.
+    /// Takes any reply, and gives the time of asking if it answers a ping.
     pub fn answered(&mut self, id: Id, now: Steady) -> Option<Steady> {
         self.expire(now);
         let place = self.awaited.iter().position(|&(awaited, _)| awaited == id)?;
         self.answers = true;
-        self.awaited.remove(place).map(|(_, asked)| asked)
+        self.awaited.remove(place).map(|(_, asked)| asked).filter(|&asked| self.pinged.get(&id) == Some(&asked))
     }
 
     /// Asks a question whose answer cannot be mistaken for an earlier one.
@@ -93,6 +94,7 @@ impl Dialogue {
         self.pings = self.pings.wrapping_add(1) % PINGS.len();
         let mut in_turn = PINGS.into_iter().cycle().skip(self.pings).take(PINGS.len());
         if let Some(id) = in_turn.find(|&id| !self.awaits(id)) {
+            self.pinged.insert(id, context.now);
             self.send(Command::Ask(id), context);
         }
     }

@@ -100,7 +100,7 @@ impl Driver {
             Message::Identity(identity) => self.monitor.identity(identity),
             Message::LeapSchedule(schedule) => self.hear_leap_schedule(schedule, context),
             // An M12 answers "none" whatever is pending.
-            Message::LeapPending { leap_seconds } if !self.twelve_channels => {
+            Message::LeapPending { leap_seconds } if !self.twelve_channels && !self.heard_leap_schedule => {
                 self.heard_leap_pending = self.timescale.knows_utc();
                 self.dialogue.answered_in_vain(Id::Bj);
                 context
@@ -141,7 +141,7 @@ impl Driver {
             dialogue.insist(&[Command::Repeat(Id::Hn, 1)], context);
         }
         self.goals.pursue(dialogue, context);
-        if !self.twelve_channels && !self.heard_leap_pending {
+        if !self.twelve_channels && !self.heard_leap_pending && !self.heard_leap_schedule {
             // "None pending" means nothing before the receiver knows UTC, so that is asked with it.
             dialogue.insist(&[Command::Ask(Id::Bo), Command::Ask(Id::Bj)], context);
         }

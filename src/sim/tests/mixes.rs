@@ -36,11 +36,14 @@ fn removing_any_one_gate_lets_a_wrong_sample_through() {
         LinkDelay,
     ];
     let is_caught = |gate: Gate, seed| {
-        let mut tally = Tally::default();
-        gate.removed_during(|| campaign::run(seed, &mut tally));
-        tally.wrong > 0
+        let is_wrong = || {
+            let mut tally = Tally::default();
+            campaign::run(seed, &mut tally);
+            tally.wrong > 0
+        };
+        gate.removed_during(is_wrong) && !is_wrong()
     };
-    let caught_by = gates.map(|gate| (gate, (0..3_000).find(|&seed| is_caught(gate, seed))));
+    let caught_by = gates.map(|gate| (gate, (0..20_000).find(|&seed| is_caught(gate, seed))));
     println!("{caught_by:?}");
     assert!(caught_by.iter().all(|(_, seed)| seed.is_some()), "{caught_by:?}");
 }
