@@ -140,3 +140,24 @@ fn status_follows_a_daemon_from_waiting_to_dead() {
     assert!(metrics.out.contains("ppsfeed_withholding{reason=\"port_closed\"} 1"));
     assert_eq!((status(&[]).code, &status(&["--json"]).json()[0]["state"]), (2, &"dead".into()));
 }
+
+#[test]
+fn a_blocked_log_stops_neither_the_loop_nor_the_exit() {
+    let folder = tempfile::tempdir().unwrap();
+    let [directory, missing] = ["", "missing"].map(|name| folder.path().join(name).display().to_string());
+    let (log, _never_read) = std::os::unix::net::UnixStream::pair().unwrap();
+    log.set_nonblocking(true).unwrap();
+    while (&log).write(&[b'x'; 1024]).is_ok() {}
+    log.set_nonblocking(false).unwrap();
+
+    let mut run = command(&["run", "--serial", &missing, "--pps", &missing, "--sock", &missing]);
+    run.env("RUNTIME_DIRECTORY", &directory).env("STATE_DIRECTORY", &directory);
+    let mut daemon = run.stderr(std::os::fd::OwnedFd::from(log)).spawn().unwrap();
+    let mut watcher = command(&["status", "--runtime-dir", &directory, "--json", "--watch"]).spawn().unwrap();
+    let verdicts =
+        |line: String| serde_json::from_str::<serde_json::Value>(&line).unwrap()["withheld"]["port_closed"].as_u64();
+    let went_on =
+        BufReader::new(watcher.stdout.take().unwrap()).lines().take(60).flatten().any(|line| verdicts(line) >= Some(3));
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(daemon.id().cast_signed()), nix::sys::signal::SIGTERM).unwrap();
+    assert_eq!((daemon.wait().unwrap().code(), watcher.wait().is_ok(), went_on), (Some(0), true, true));
+}

@@ -14,7 +14,8 @@ pub fn unwrap_text<'a>(mut input: impl BufRead + 'a) -> io::Result<Box<dyn Read 
     let sample = text::decode(start);
     let is_text = !sample.contains(|c: char| c.is_control() && !c.is_whitespace());
     let is_utf16 = is_text && start.contains(&0);
-    if !is_utf16 && !(is_text && Dump::parse(&sample).is_convincing()) {
+    let is_dump = is_text && Dump::parse(&sample).is_convincing();
+    if !(is_utf16 || is_dump) {
         return Ok(Box::new(input));
     }
     let mut bytes = Vec::new();

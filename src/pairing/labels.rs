@@ -88,8 +88,8 @@ impl Labels {
                 && counts_agree(&run.second, &second)
         };
         let before = self.run.filter(follows);
-        let link_timed = link.was_prompt(top, arrived)
-            || before.is_some_and(|run| run.link_timed || link.was_prompt(run.top, run.arrived));
+        // A reply counts once the next label follows on: it could have come behind a message that was lost.
+        let link_timed = before.is_some_and(|run| run.link_timed || link.was_prompt(run.top, run.arrived));
         let length = before.map_or(1, |run| run.length.saturating_add(1));
         self.run = Some(Run { top, arrived, second, length, link_timed });
     }

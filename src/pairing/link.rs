@@ -20,30 +20,19 @@ const ANSWERED_WITHIN: Nanos = Nanos::millis(550);
 const MOST_KEPT: usize = 4;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Link {
-    echoes: VecDeque<Echo>,
-    last_report: Option<Steady>,
-    /// When two reports last came in one read. A reply behind them could be behind either.
-    heap: Option<Steady>,
-}
+pub struct Link(VecDeque<Echo>);
 
 impl Link {
-    pub fn note_report(&mut self, arrived: Steady) {
-        if self.last_report.replace(arrived) == Some(arrived) {
-            self.heap = Some(arrived);
-        }
-    }
-
     pub fn add(&mut self, echo: Echo) {
-        if self.echoes.len() >= MOST_KEPT {
-            self.echoes.pop_front();
+        if self.0.len() >= MOST_KEPT {
+            self.0.pop_front();
         }
-        self.echoes.push_back(echo);
+        self.0.push_back(echo);
     }
 
     /// Whether a reply shows that the message which `arrived` is about the pulse at `top`, and no earlier one.
     pub fn was_prompt(&self, top: Steady, arrived: Steady) -> bool {
-        self.echoes.iter().filter(|echo| echo.behind == Some(arrived) && echo.behind != self.heap).any(|echo| {
+        self.0.iter().filter(|echo| echo.behind == Some(arrived)).any(|echo| {
             let with_the_next =
                 (Nanos::ZERO..ASKED_WITHIN).contains(&(top - echo.asked)) && echo.answered - arrived < ANSWERED_WITHIN;
             with_the_next || echo.answered - echo.asked < SHORT_TRIP

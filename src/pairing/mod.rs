@@ -92,7 +92,7 @@ impl Pairing {
     pub fn report(&mut self, report: Report) {
         let (gps, claim) = self.examiner.examine(report, &mut self.leaps, self.options.allow_no_traim);
         self.labels.heard(gps);
-        self.link.note_report(report.arrived);
+
         self.pulse_offset = report.pulse_offset;
         if self.waiting.len() >= MOST_WAITING {
             self.waiting.pop_front();

@@ -131,3 +131,17 @@ impl fmt::Display for Withheld {
         self.amount.map_or(Ok(()), |amount| write!(f, " (off by {amount})"))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_has_every_reason_with_its_fix() {
+        let page = include_str!("../../docs/troubleshooting.md");
+        let row = |reason: &Reason| page.lines().find(|line| line.starts_with(&format!("| `{}` |", reason.code())));
+        let missing: Vec<_> =
+            Reason::ALL.iter().filter(|reason| !row(reason).is_some_and(|row| row.contains(reason.fix()))).collect();
+        assert!(missing.is_empty(), "{missing:?}");
+    }
+}

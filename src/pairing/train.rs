@@ -70,7 +70,8 @@ struct Trusted {
     /// Pulses taken since it was first trusted.
     age: u32,
     jitter: f64,
-    slack: f64,
+    /// How far `steady_period` may be out.
+    period_slack: f64,
 }
 
 struct Miss {
@@ -78,6 +79,8 @@ struct Miss {
     on_stamp: f64,
     on_steady: f64,
     slack: f64,
+    /// What the steady clock is sure of.
+    beyond_slack: f64,
     /// By the better of the two clocks.
     size: f64,
     by_steady: bool,
@@ -88,13 +91,13 @@ impl Trusted {
         let seconds = (pulse.top - self.last.top).nearest_seconds();
         let (count, (stamp, steady)) = (seconds as f64, pulse.since(&self.last));
         let (on_stamp, on_steady) = (stamp - count * self.stamp_period, steady - count * self.steady_period);
-        let slack = pulse.slack + self.last.slack + self.slack.min(2.0 * WORST_RATE) * count.abs();
-        let steered = (on_stamp - on_steady).abs() > slack && on_stamp.abs() > self.tolerance();
+        let slack = pulse.slack + self.last.slack + self.period_slack * count.abs();
+        let steered = (on_stamp - on_steady).abs() > slack && on_stamp.abs() > on_steady.abs();
         let by_steady = self.stepped || steered;
         let beyond_slack = (on_steady.abs() - slack).max(0.0);
         // Steering can also hide a miss, so the steady clock keeps a veto.
         let size = if by_steady { beyond_slack } else { on_stamp.abs().max(beyond_slack - MOST_SLACK) };
-        Miss { seconds, on_stamp, on_steady, slack, size, by_steady }
+        Miss { seconds, on_stamp, on_steady, slack, beyond_slack, size, by_steady }
     }
 
     fn tolerance(&self) -> f64 {
@@ -102,12 +105,12 @@ impl Trusted {
     }
 
     fn seconds_to_believe(&self, pulse: &Pulse) -> u32 {
-        let Miss { seconds, size, .. } = self.miss(pulse);
+        let Miss { seconds, size, beyond_slack, .. } = self.miss(pulse);
         let gap = seconds as f64;
         let wander = self.tolerance() * (1.0 + gap / 2.0) + WANDER.0 * gap + WANDER.1 * gap * gap;
         if seconds > FORGET || size <= wander {
             CONFIRM
-        } else if size
+        } else if size.min(beyond_slack)
             <= wander + LATENCY_SHIFT.0 + (LATENCY_SHIFT.1 + FIRST_PERIOD_ERROR / (1.0 + f64::from(self.age))) * gap
         {
             CONFIRM_SHIFT
@@ -158,13 +161,18 @@ impl Train {
         let count = miss.seconds.max(1) as f64;
         trusted.age = trusted.age.saturating_add(1);
         trusted.note_jitter(&miss);
-        trusted.steady_period = possible_period(trusted.steady_period + miss.on_steady / (count + 3.0));
+        let interval_slack = pulse.slack + trusted.last.slack;
+        // An edge that was read long after it came would only spoil the period.
+        if interval_slack / count <= 4.0 * trusted.period_slack + KERNEL_TOLERANCE {
+            trusted.steady_period = possible_period(trusted.steady_period + miss.on_steady / (count + 3.0));
+            trusted.period_slack = (3.0 * trusted.period_slack + interval_slack) / (count + 3.0);
+        }
         if !miss.by_steady {
             trusted.stamp_period += miss.on_stamp / (count + 3.0);
         } else if !trusted.stepped {
             trusted.stamp_period += miss.on_stamp / count;
         }
-        trusted.slack = pulse.slack.max(trusted.slack * 0.75);
+
         (trusted.last, trusted.stepped) = (pulse, false);
     }
 
@@ -243,10 +251,10 @@ impl Train {
             return false;
         }
         let (stamp, steady) = pulse.since(first);
-        let slack = pulse.slack.max(first.slack);
+        let period_slack = f64::midpoint(pulse.slack, first.slack).min(2.0 * WORST_RATE);
         let (stamp_period, steady_period) = (stamp / 2.0, possible_period(steady / 2.0));
         self.trusted =
-            Some(Trusted { last: pulse, stamp_period, steady_period, stepped: false, age: 0, jitter, slack });
+            Some(Trusted { last: pulse, stamp_period, steady_period, stepped: false, age: 0, jitter, period_slack });
         self.drop_rival();
         true
     }

@@ -6,6 +6,8 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+/// Each column's least and greatest value.
+pub type Envelope = Vec<Option<(f64, f64)>>;
 pub type Points = Vec<(f64, f64)>;
 
 /// Told apart by the colour-blind too.
@@ -52,8 +54,7 @@ impl TimeAxis {
         self.range().end * column as f64 / self.columns() as f64
     }
 
-    /// Each column's least and greatest value.
-    pub fn envelope(self, points: impl Iterator<Item = (f64, f64)>) -> Vec<Option<(f64, f64)>> {
+    pub fn envelope(self, points: impl Iterator<Item = (f64, f64)>) -> Envelope {
         let mut columns = vec![None; self.columns()];
         for (time, value) in points {
             let (low, high) = columns[self.column(time)].get_or_insert((value, value));
@@ -103,12 +104,7 @@ macro_rules! mesh {
     };
 }
 
-pub fn over_time(
-    axis: TimeAxis,
-    unit: &str,
-    height: u32,
-    layers: &[(RGBColor, Vec<Option<(f64, f64)>>)],
-) -> Result<String> {
+pub fn over_time(axis: TimeAxis, unit: &str, height: u32, layers: &[(RGBColor, Envelope)]) -> Result<String> {
     let (low, high) =
         extent(layers.iter().flat_map(|(_, columns)| columns.iter().flatten()).flat_map(|&(low, high)| [low, high]));
     let margin = ((high - low) * 0.05).max(1.0).max(high.abs() * 1e-6);

@@ -177,7 +177,7 @@ impl Trial {
                 for outcome in world.outcomes.drain(..) {
                     log::debug!(
                         "second {index}: {:?}",
-                        outcome.verdict.outcome.map(|sample| sample.second.to_string())
+                        outcome.verdict.outcome.map(|sample| format!("{}, jitter {}", sample.second, sample.jitter))
                     );
                     last_reason = outcome.verdict.outcome.err().or(last_reason);
                     match self.judge(&outcome, &staged, tally) {

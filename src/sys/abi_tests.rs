@@ -35,7 +35,7 @@ fn compiler_agrees(flags: &[&str], facts: &[(&str, u64)]) {
 
 #[test]
 fn requests_and_their_structures_match_the_kernel_headers() {
-    let number = |request: libc::Ioctl| request as u64 & 0xFFFF_FFFF;
+    let number = |request: libc::Ioctl| u64::try_from(i128::from(request) & 0xFFFF_FFFF).unwrap();
     compiler_agrees(
         &[],
         &[

@@ -34,6 +34,7 @@ class Scenario:
     pulses: Literal["pps", "dcd", "phc"] = "pps"
     inverted: bool = False  # the on-time edge is `clear`
     trailing_edges: bool = True
+    pulses_plugged_in: bool = True  # otherwise the device's name appears with a `plug-pulses` action
     leftover_offset_ns: int = 0  # an assert offset left in the PPS device, which must still be there at the end
 
     # The samples' way out. `rig` is the rig's own reader of shared memory.

@@ -11,6 +11,8 @@ Action = Literal[
     "power-cycle",  # the receiver
     "unplug",  # the serial port
     "plug",
+    "unplug-pulses",  # the pulse device's name
+    "plug-pulses",
     "freeze",  # the feeder
     "thaw",
     "restart",

@@ -17,9 +17,9 @@ const SHAPE: PulseShape = PulseShape { width: Nanos::millis(1), longest_latency:
 const LISTEN_FIRST: Nanos = Nanos::millis(1_300);
 /// After this long without a time log, one that was heard is not running once a second.
 const TOO_SLOW: Nanos = Nanos::millis(2_300);
-/// Time logs without a prompt, on a clean line or on any, that show a receiver which does not answer.
-const DEAF_AFTER_CLEAN: u32 = 6;
-const DEAF_AFTER: u32 = 60;
+/// A receiver that gives no prompt for this long, on a clean line or on any, does not answer.
+const DEAF_AFTER_CLEAN: Nanos = Nanos::seconds(6);
+const DEAF_AFTER: Nanos = Nanos::seconds(300);
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Driver {
@@ -36,9 +36,9 @@ pub struct Driver {
     leap_request: Request,
     heard_leap_log: bool,
     prompts: Prompts,
-    logs: u32,
-    /// The noise count at the last time log, and the logs since it changed.
-    clean: (u64, u32),
+    found: Steady,
+    /// The noise count, and since when it has stood there.
+    clean: (u64, Steady),
 }
 
 impl Driver {
@@ -54,8 +54,8 @@ impl Driver {
             leap_request: Request::default(),
             heard_leap_log: false,
             prompts: Prompts::new(search, now),
-            logs: 0,
-            clean: (0, 0),
+            found: now,
+            clean: (0, now),
         }
     }
 
@@ -110,10 +110,11 @@ impl Driver {
             self.prompts.suspect_leftovers();
         }
         self.start_log_at = (!self.logged).then_some(context.now + TOO_SLOW);
-        self.logs = self.logs.saturating_add(1);
-        self.clean = (context.noise, if self.clean.0 == context.noise { self.clean.1.saturating_add(1) } else { 0 });
-
-        let deaf = !self.prompts.any_heard && (self.clean.1 >= DEAF_AFTER_CLEAN || self.logs >= DEAF_AFTER);
+        if self.clean.0 != context.noise {
+            self.clean = (context.noise, context.now);
+        }
+        let waited_enough = context.now - self.clean.1 >= DEAF_AFTER_CLEAN || context.now - self.found >= DEAF_AFTER;
+        let deaf = waited_enough && !self.prompts.any_heard;
         let answers = !context.options.passive && !deaf;
         let wants_leap_log = answers && !self.heard_leap_log && !self.leap_request.is_ignored();
         if wants_leap_log && matches!(label, Label::Gps { .. }) && self.leap_request.due(context) {

@@ -42,7 +42,8 @@ class Playback:
         feeder = feeder_type(binary)
         self.reader = make_reader(scenario, self.sandbox, feeder.shm_unit)
         self.grandmaster = Grandmaster(self.sandbox) if scenario.ptp4l else None
-        devices = self.wire.path, self.pulses.device
+        self.pulse_name = self.sandbox.folder / "pulses"
+        devices = self.wire.path, self.pulses.device if scenario.pulses_plugged_in else self.pulse_name
         self.feeder = feeder(binary, Hookup(scenario, self.sandbox, self.receiver, *devices, slot, self._outputs()))
         self._sleeps_at_start_of_count = 0
         self._set_scene()
@@ -105,6 +106,10 @@ class Playback:
                 self.wire.unplug()
             case "plug":
                 self.wire.plug()
+            case "unplug-pulses":
+                self.pulse_name.unlink()
+            case "plug-pulses":
+                self.pulse_name.symlink_to(self.pulses.device)
             case "freeze":
                 self.feeder.process.send_signal(signal.SIGSTOP)
             case "thaw":
