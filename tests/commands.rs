@@ -73,7 +73,7 @@ fn a_simulated_recording_replays_and_plots() {
     assert_eq!(ppsfeed(&["report", &recording, "-o", &page], b"").code, 0);
     let html = fs::read_to_string(page).unwrap();
     assert!(
-        html.matches("<svg").count() == 7
+        html.matches("<svg").count() == 8
             && html.contains("traim_alarm")
             && !html.contains("src=")
             && !html.contains("NaN")

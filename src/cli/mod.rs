@@ -82,6 +82,8 @@ type Outcome = Result<u8, Error>;
 
 /// Runs the `ppsfeed` command with the process's arguments.
 pub fn main() -> ExitCode {
+    // One huge page behind a stack or a heap would add 2 MB. Nothing is lost if this is refused.
+    let _ = nix::sys::prctl::set_thp_disable(true);
     let command = match Cli::try_parse() {
         Ok(cli) => cli.command,
         Err(error) => {

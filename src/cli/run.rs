@@ -19,8 +19,6 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let plan = Plan::new(args.settings.load()?).map_err(Error::Usage)?;
-    // One huge page behind a thread's stack or heap would add 2 MB. Nothing is lost if this is refused.
-    let _ = nix::sys::prctl::set_thp_disable(true);
     let stop = stop_signals()?;
     logging::start_unblocked()?;
     log::info!("ppsfeed {} starting", env!("CARGO_PKG_VERSION"));

@@ -19,7 +19,7 @@ const WIDE: u32 = 920;
 const HALF: (u32, u32) = (452, 300);
 /// A time series is drawn as the range within each of this many columns.
 const COLUMNS: usize = 400;
-const BINS: usize = 41;
+const BINS: usize = 61;
 const FONT: (&str, u32) = ("sans-serif", 15);
 /// The same on every wide chart, so that their time axes line up.
 const LEFT: u32 = 130;
@@ -142,7 +142,7 @@ pub fn timeline(axis: TimeAxis, rows: &[(&str, &[f64])]) -> Result<String> {
         let name = |place: &i32| {
             rows.get((count - 1 - place / 2) as usize)
                 .filter(|_| place % 2 == 1)
-                .map_or(String::new(), |row| row.0.into())
+                .map_or(String::new(), |row| format!("{}\u{a0}\u{a0}", row.0))
         };
         mesh!(chart, axis.unit.1, "")
             .y_labels(2 * rows.len() + 1)
@@ -171,8 +171,8 @@ pub fn timeline(axis: TimeAxis, rows: &[(&str, &[f64])]) -> Result<String> {
 
 /// Values beyond `reach` either way fall in the end bins.
 pub fn histogram<I: Iterator<Item = f64>>(reach: f64, layers: [(RGBColor, I); 2]) -> Result<String> {
-    // Offsets are whole nanoseconds, so a bin of any other width would show a false comb.
-    let width = (2.0 * reach / BINS as f64).ceil().max(1.0);
+    // Offsets are whole nanoseconds, so only a bin of an odd number of them is centred and shows no false comb.
+    let width = ((2.0 * reach / BINS as f64).ceil() as u64 | 1) as f64;
     let edge = |bin: usize| (bin as f64 - BINS as f64 / 2.0) * width;
     let layers = layers.map(|(colour, values)| {
         let mut counts = [0.0; BINS];
@@ -212,10 +212,10 @@ pub fn deviation(title: &str, layers: &[(RGBColor, Points)]) -> Result<String> {
             .x_label_area_size(40)
             .y_label_area_size(68)
             .build_cartesian_2d(taus.log_scale(), values.log_scale())?;
-        let power = |value: &f64| if (1e-3..1e7).contains(value) { number(value) } else { format!("{value:.0e}") };
+        let power = |value: &f64| if (1e-3..2e3).contains(value) { number(value) } else { format!("{value:.0e}") };
         mesh!(chart, "averaging time, s", title)
             .y_labels(9)
-            .x_label_formatter(&number)
+            .x_label_formatter(&power)
             .y_label_formatter(&power)
             .draw()?;
         for (colour, points) in layers {

@@ -12,6 +12,8 @@ use crate::receiver::Health;
 use crate::text::printable;
 use crate::time::UtcSecond;
 
+/// Seconds. Over any longer, the sawtooth's teeth merge into a band.
+const CLOSE_UP: f64 = 120.0;
 const LEGEND: &str = "<span class=before>before correction</span> &nbsp; <span class=after>after correction</span>";
 
 fn escape(text: &str) -> String {
@@ -94,7 +96,15 @@ fn offsets(series: &Series, axis: TimeAxis) -> Result<String> {
         280,
         &both.map(|(colour, stretches)| (colour, axis.envelope(series.points(stretches)))),
     )?;
-    let sawtooth = charts::over_time(axis, "ns", 170, &[(AFTER, axis.envelope(series.sawtooth.iter().copied()))])?;
+    let mut sawtooth = charts::over_time(axis, "ns", 170, &[(AFTER, axis.envelope(series.sawtooth.iter().copied()))])?;
+    if let Some(&(start, _)) = series.sawtooth.first().filter(|_| series.length > 4.0 * CLOSE_UP) {
+        let (axis, points) = (TimeAxis::new(CLOSE_UP), series.sawtooth.iter().map(|&(time, ns)| (time - start, ns)));
+        let envelope = axis.envelope(points.take_while(|&(time, _)| time <= CLOSE_UP));
+        sawtooth += &format!(
+            "<p>The first two minutes, close up.</p>{}",
+            charts::over_time(axis, "ns", 170, &[(AFTER, envelope)])?
+        );
+    }
     let reach = 3.0 * rms(series, &series.raw).max(rms(series, &series.corrected));
     let histogram = charts::histogram(
         reach,

@@ -131,7 +131,8 @@ impl Trial {
     /// Whether the fault looks just like the truth to a daemon that has seen nothing else.
     fn fools_a_newcomer(&self, fault: &Fault) -> bool {
         match fault.kind {
-            Kind::WrongLabel(_) | Kind::SteadyStrayInPlace(_) => true,
+            Kind::WrongLabel(_) => fault.last > fault.first,
+            Kind::SteadyStrayInPlace(_) => true,
             Kind::Inverted => !self.host.both_edges,
             Kind::Late(by) => self.setup.receiver.passive && by > 900_000_000,
             _ => false,
@@ -142,6 +143,11 @@ impl Trial {
         let mut faults: Vec<Fault> = (0..self.random.u8(1..=4))
             .map(|_| Fault::random(start + self.random.i64(0..8), &mut self.random))
             .collect();
+        if is_first && self.random.bool() {
+            // Just as the first label comes to be trusted.
+            let first = self.random.i64(2..6);
+            faults.push(Fault { kind: Kind::WrongLabel(-1), first, last: first });
+        }
         // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
         faults.retain(|fault| fault.kind != Kind::Inverted || self.is_oncore || self.host.both_edges);
         // A label that is early by just the delay of its message is right, with another second's correction.
@@ -203,6 +209,7 @@ impl Trial {
     fn stage(&mut self, index: i64, faults: &[Fault]) -> Second {
         let mut second = self.calendar.second(index);
         faults.iter().for_each(|fault| fault.stage(&mut second, &mut self.random));
+        second.defer_leap_news = index < 6 && self.seed.is_multiple_of(3);
         // A NovAtel vouches for each pulse in that pulse's own log.
         if !self.is_oncore && second.solution == 0 && !second.no_satellites {
             second.displaced = 0;

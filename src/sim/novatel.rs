@@ -156,7 +156,7 @@ impl Model for Novatel {
         let mut bytes: Vec<u8> = logs.flat_map(|name| self.time_log(name, second)).collect();
         let prompt: &[u8] = if self.oem3 { b"Com1>\r\n" } else { b"\r\n<OK\r\n[COM1]" };
         bytes.extend(prompt.repeat(std::mem::take(&mut self.prompts)));
-        if !second.utc_unknown && std::mem::take(&mut self.leap_log_due) {
+        if !second.utc_unknown && !second.defer_leap_news && std::mem::take(&mut self.leap_log_due) {
             bytes.extend(self.leap_log(second));
         }
         bytes

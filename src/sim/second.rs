@@ -54,6 +54,8 @@ pub struct Second {
     pub latency: i64,
     pub lose_time_message: bool,
     pub lose_traim_message: bool,
+    /// Questions about leap seconds are answered later.
+    pub defer_leap_news: bool,
     /// Bytes sent ahead of the messages.
     pub prefix: Vec<u8>,
     /// How many bytes are garbled.

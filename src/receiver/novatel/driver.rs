@@ -70,7 +70,8 @@ impl Driver {
             context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
         }
         match Log::decode(frame) {
-            Some(Log::Time(log)) if !std::mem::take(&mut self.skip_next) && log.is_for_a_pulse() => {
+            Some(Log::Time(_)) if std::mem::take(&mut self.skip_next) => self.last_time_message = Some(frame.arrived),
+            Some(Log::Time(log)) if log.is_for_a_pulse() => {
                 self.others_log_binary |= !self.logged && matches!(frame.kind, Kind::Oem3Binary | Kind::Oem4Binary);
                 self.hear_time(&log, frame.arrived, context);
             }
@@ -89,9 +90,21 @@ impl Driver {
             let (name, form) = (if self.oem3 { "TM1" } else { "TIME" }, if self.others_log_binary { 'A' } else { 'B' });
             self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
             (self.logged, self.skip_next) = (true, true);
+            self.ask_for_leap_log(context);
         }
         if ping && self.prompts.claim_quiet(context.now) {
             self.send(EMPTY_LINE, context);
+        }
+    }
+
+    fn wants_leap_log(&self) -> bool {
+        !self.heard_leap_log && !self.leap_request.is_ignored()
+    }
+
+    fn ask_for_leap_log(&mut self, context: &mut Context) {
+        if self.wants_leap_log() && self.leap_request.due(context) {
+            // A MiLLennium sends UTCB only with its almanac.
+            self.send(if self.oem3 { b"LOG ALMB ONCHANGED\r\n" } else { b"LOG IONUTCB ONCHANGED\r\n" }, context);
         }
     }
 
@@ -116,10 +129,8 @@ impl Driver {
         let waited_enough = context.now - self.clean.1 >= DEAF_AFTER_CLEAN || context.now - self.found >= DEAF_AFTER;
         let deaf = waited_enough && !self.prompts.any_heard;
         let answers = !context.options.passive && !deaf;
-        let wants_leap_log = answers && !self.heard_leap_log && !self.leap_request.is_ignored();
-        if wants_leap_log && matches!(label, Label::Gps { .. }) && self.leap_request.due(context) {
-            // A MiLLennium sends UTCB only with its almanac.
-            self.send(if self.oem3 { b"LOG ALMB ONCHANGED\r\n" } else { b"LOG IONUTCB ONCHANGED\r\n" }, context);
+        if answers && matches!(label, Label::Gps { .. }) {
+            self.ask_for_leap_log(context);
         }
         context.out.push(Output::Report(Report {
             arrived,
@@ -130,7 +141,7 @@ impl Driver {
             correction: Correction::This(log.lateness() + context.options.cable_delay),
             pulse_offset: Nanos::ZERO,
             shape: SHAPE,
-            leap_news_awaited: wants_leap_log,
+            leap_news_awaited: answers && self.wants_leap_log(),
             answers,
         }));
     }

@@ -43,7 +43,7 @@ fn removing_any_one_gate_lets_a_wrong_sample_through() {
         };
         gate.removed_during(is_wrong) && !is_wrong()
     };
-    let caught_by = gates.map(|gate| (gate, (0..20_000).find(|&seed| is_caught(gate, seed))));
+    let caught_by = gates.map(|gate| (gate, (0..3_000).find(|&seed| is_caught(gate, seed))));
     println!("{caught_by:?}");
     assert!(caught_by.iter().all(|(_, seed)| seed.is_some()), "{caught_by:?}");
 }
