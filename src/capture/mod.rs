@@ -3,6 +3,7 @@
 mod decoder;
 pub mod hex;
 mod input;
+mod line;
 
-pub use decoder::{Decoded, Decoder};
+pub use decoder::Decoder;
 pub use input::unwrap_text;

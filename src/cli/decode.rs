@@ -4,29 +4,10 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::PathBuf;
 
-use serde_json::Value;
-
 use super::{Outcome, in_file, remark};
-use crate::capture::{Decoded, Decoder, unwrap_text};
+use crate::capture::{Decoder, unwrap_text};
 use crate::receiver::framer::Framer;
-use crate::text::printable;
 use crate::time::{Era, Steady};
-
-/// What a line of text leaves to `--json`.
-const DETAIL: [&str; 12] = [
-    "message",
-    "utc",
-    "channels",
-    "local_times",
-    "unfiltered_position",
-    "msl_height_cm",
-    "speed_3d_cm_s",
-    "speed_2d_cm_s",
-    "heading_decidegrees",
-    "internal_code",
-    "words",
-    "tag",
-];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -63,7 +44,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
             writeln!(
                 out,
                 "{}",
-                if args.json { serde_json::to_string(&message) } else { line(&message) }.map_err(io::Error::from)?
+                if args.json { serde_json::to_string(&message).map_err(io::Error::from)? } else { message.line() }
             )?;
         }
         out.flush()?;
@@ -84,27 +65,4 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         );
     }
     Ok(0)
-}
-
-fn line(decoded: &Decoded) -> serde_json::Result<String> {
-    let time = decoded.utc.as_ref().map(|utc| utc.clone().unwrap_or_else(|| "(not known to be UTC)".into()));
-    let mut words: Vec<String> = [format!("{:5}", decoded.message)].into_iter().chain(time).collect();
-    describe(&serde_json::to_value(decoded)?, &mut words);
-    Ok(printable(&words.join(" ")))
-}
-
-/// Flags appear by name when they are set, and groups are spread out.
-fn describe(value: &Value, words: &mut Vec<String>) {
-    let fields = value.as_object().into_iter().flatten().filter(|(name, _)| !DETAIL.contains(&name.as_str()));
-    let is_lone_setting = fields.clone().count() == 1;
-    for (name, value) in fields {
-        match value {
-            Value::Null => {}
-            Value::Bool(set) if !is_lone_setting => words.extend(set.then(|| name.clone())),
-            Value::Object(_) => describe(value, words),
-            Value::String(text) => words.push(format!("{name}={text}")),
-            Value::Array(items) if items.iter().any(Value::is_object) => words.push(format!("{name}={}", items.len())),
-            other => words.push(format!("{name}={other}")),
-        }
-    }
 }

@@ -7,9 +7,9 @@
 const WANDERS: [f64; 7] = [1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0];
 /// White frequency noise and random-walk drift, as multiples of that.
 const WHITE: f64 = 1.0;
-const DRIFT: f64 = 3e-3;
+const DRIFT: f64 = 1e-2;
 /// Seconds over which the filters' predictions are compared.
-const MEMORY: f64 = 32.0;
+const MEMORY: f64 = 24.0;
 /// Variances that stand for "not known".
 const UNKNOWN_PHASE: f64 = 1e8;
 const UNKNOWN_RATE: f64 = 1e8;
@@ -44,10 +44,7 @@ impl Filter {
     fn measure(&mut self, phase: f64, weight: f64) {
         let (miss, shared) = (phase - self.state[0], self.covariance[0]);
         let variance = shared[0] + 1.0;
-        // A miss that no filter could have avoided says nothing about which is best.
-        if variance < 100.0 {
-            self.mean_square_miss += weight * (miss * miss - self.mean_square_miss);
-        }
+        self.mean_square_miss += weight * (miss * miss - self.mean_square_miss);
         for row in 0..3 {
             self.state[row] += shared[row] / variance * miss;
             for column in row..3 {
@@ -77,11 +74,11 @@ impl Estimator {
 
     pub fn update(&mut self, seconds: f64, phase: f64) {
         self.samples = self.samples.saturating_add(1);
-        let weight = 1.0 / f64::from(self.samples).min(MEMORY);
-        for filter in &mut self.filters {
-            filter.advance(seconds);
-            filter.measure(phase, weight);
-        }
+        self.filters.iter_mut().for_each(|filter| filter.advance(seconds));
+        // A miss after a gap or a jump says nothing about which filter is best.
+        let is_fair = seconds < 2.5 && self.filters[0].covariance[0][0] < 100.0;
+        let weight = if is_fair { 1.0 / f64::from(self.samples).min(MEMORY) } else { 0.0 };
+        self.filters.iter_mut().for_each(|filter| filter.measure(phase, weight));
     }
 
     /// The phase has moved by an unknown amount, and the rate may have: take the next stamp at its word.
