@@ -95,11 +95,8 @@ impl Edges {
 
     /// The one edge that can be the pulse, with no earlier pulses to go by.
     pub fn sole_pulse(&self, end: Steady, shape: PulseShape) -> Result<Edge, Withheld> {
-        let ends_a_pulse = |edge: &Edge| {
-            edge.polarity == Polarity::Unknown
-                && self.just_before(edge).any(|first| is_width(edge.at - first.at, shape))
-        };
-        let mut leading = self.in_second(end).filter(|edge| !ends_a_pulse(edge));
+        let mut leading =
+            self.in_second(end).filter(|edge| edge.polarity == Polarity::Chosen || !self.ends_a_pulse(edge, shape));
         let edge = leading.next().ok_or(Reason::NoPulse)?;
         if leading.next().is_some() {
             return Err(Reason::ExtraEdges.into());
@@ -118,6 +115,12 @@ impl Edges {
             return Err(Reason::WrongEdge.by(shape.width));
         }
         Ok(edge)
+    }
+
+    /// Whether an edge that could be of the other kind came a pulse's width before it.
+    pub fn ends_a_pulse(&self, edge: &Edge, shape: PulseShape) -> bool {
+        let starts_it = |first: Edge| first.polarity != Polarity::Chosen && is_width(edge.at - first.at, shape);
+        self.just_before(edge).any(starts_it)
     }
 
     fn just_before(&self, edge: &Edge) -> impl Iterator<Item = Edge> {

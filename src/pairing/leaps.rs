@@ -71,7 +71,7 @@ impl Leaps {
         // One corrupt message that passes its checksum must not cancel a leap.
         self.denials = if denied { self.denials.saturating_add(1) } else { 0 };
         if self.denials > 1 {
-            self.announced = None;
+            (self.announced, self.fresh) = (None, None);
         }
     }
 
@@ -137,20 +137,17 @@ impl Leaps {
         if self.undated != 0 && self.announced.is_none() && is_half_year_start(day_end) && day_end - unix > 1 {
             self.fresh = Some(Leap { midnight: day_end, before: count, after: count.saturating_add(self.undated) });
         }
-        // News waits for a count that it fits: the receiver's may be out of date.
-        let fits = self.fresh.take_if(|leap| [leap.before, leap.after].contains(&count));
-        let is_new = |leap: &Leap| ![self.announced, self.passed].contains(&Some(*leap));
-        if let Some(leap) = fits.filter(|leap| is_new(leap) && leap.before >= self.known_count(leap.midnight - 1)) {
+        // News waits for a label that it fits: this one's date or count may be wrong.
+        let fits = |leap: &mut Leap| {
             let past = unix.saturating_sub(leap.midnight);
-            if (count == leap.before && past < COUNT_MAY_LAG) || (count == leap.after && past > -COUNT_MAY_LAG) {
-                self.announced = Some(leap);
-                if past < 0 {
-                    let verb = if leap.flag() == LeapFlag::Insert { "inserted" } else { "deleted" };
-                    log::info!(
-                        "a leap second will be {verb} at the end of {}",
-                        UtcSecond::at(leap.midnight - 1).date()
-                    );
-                }
+            (count == leap.before && past < COUNT_MAY_LAG) || (count == leap.after && past > -COUNT_MAY_LAG)
+        };
+        let news = self.fresh.take_if(fits).filter(|&leap| ![self.announced, self.passed].contains(&Some(leap)));
+        if let Some(leap) = news.filter(|leap| leap.before >= self.known_count(leap.midnight - 1)) {
+            self.announced = Some(leap);
+            if unix < leap.midnight {
+                let verb = if leap.flag() == LeapFlag::Insert { "inserted" } else { "deleted" };
+                log::info!("a leap second will be {verb} at the end of {}", UtcSecond::at(leap.midnight - 1).date());
             }
         }
         if let Some(leap) = self.announced.filter(|leap| unix >= leap.midnight && count == leap.after) {

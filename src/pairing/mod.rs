@@ -205,13 +205,19 @@ impl Pairing {
         if matches!(stamp, Stamp::Host(_)) { self.host_stepped } else { self.ptp_stepped }
     }
 
+    fn shape(&self, claim: &Claim) -> PulseShape {
+        let usual = claim.report.shape;
+        PulseShape { width: self.options.pulse_width.unwrap_or(usual.width), ..usual }
+    }
+
+    /// The edge that continues the trusted train, if just one does.
     fn on_the_beat(&self, claim: &Claim) -> Option<Edge> {
-        let fit = |edge| Some((self.train.fit(&Pulse::new(edge, claim.lateness + claim.report.pulse_offset))?, edge));
-        self.edges
-            .in_second(claim.latest_pulse())
-            .filter_map(fit)
-            .min_by(|a, b| a.0.total_cmp(&b.0))
-            .map(|(_, edge)| edge)
+        let fits = |edge: &Edge| {
+            self.train.fits(&Pulse::new(*edge, claim.lateness + claim.report.pulse_offset))
+                && !self.edges.ends_a_pulse(edge, self.shape(claim))
+        };
+        let mut fitting = self.edges.in_second(claim.latest_pulse()).filter(fits);
+        fitting.next().filter(|_| fitting.next().is_none())
     }
 
     fn judge(&mut self, claim: &Claim, on_the_beat: Option<Edge>, now: Steady) -> Result<Sample, Withheld> {
@@ -259,9 +265,7 @@ impl Pairing {
     }
 
     fn sole_pulse(&self, claim: &Claim) -> Result<Edge, Withheld> {
-        let usual = claim.report.shape;
-        let shape = PulseShape { width: self.options.pulse_width.unwrap_or(usual.width), ..usual };
-        let found = self.edges.sole_pulse(claim.latest_pulse(), shape);
+        let found = self.edges.sole_pulse(claim.latest_pulse(), self.shape(claim));
 
         let just_stepped = self
             .host_stepped

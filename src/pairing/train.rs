@@ -145,15 +145,18 @@ impl Train {
         Nanos::rounded(self.trusted.map_or(0.0, |trusted| trusted.jitter))
     }
 
-    /// How far the pulse is from the beat, if it is near enough to be believed on its own.
-    pub fn fit(&self, pulse: &Pulse) -> Option<f64> {
-        let trusted = self.trusted.as_ref()?;
+    /// Whether the pulse is near enough to the beat to be believed on its own.
+    pub fn fits(&self, pulse: &Pulse) -> bool {
+        let Some(trusted) = &self.trusted else { return false };
         let miss = trusted.miss(pulse);
         let near = miss.size <= trusted.tolerance() && !(miss.by_steady && miss.slack > MOST_SLACK);
-        ((1..=COAST).contains(&miss.seconds) && (near || !Gate::PulseBeat.stands())).then_some(miss.size)
+        // The period is no better known than the jitter, so a noisy train cannot be carried far.
+        let foreseeable = (1..=COAST).contains(&miss.seconds)
+            && (miss.seconds == 1 || 2.0 * trusted.jitter * miss.seconds as f64 <= trusted.tolerance());
+        foreseeable && (near || !Gate::PulseBeat.stands())
     }
 
-    /// Takes a pulse that `fit` has passed.
+    /// Takes a pulse that fits.
     pub fn extend(&mut self, pulse: Pulse) {
         self.drop_rival();
         let Some(trusted) = &mut self.trusted else { return };
@@ -242,6 +245,7 @@ impl Train {
         let pulses = self.rival.make_contiguous();
         let mut kinks: Vec<f64> = pulses.windows(3).map(kink).collect();
         let (Some(newest), Some([first, ..])) = (kinks.pop(), pulses.last_chunk::<3>()) else { return false };
+        let latest = kinks.last().map_or(newest, |before| before.max(newest));
         kinks.sort_by(f64::total_cmp);
         let jitter = match kinks.len() {
             0 | 1 => self.trusted.map_or(0.0, |trusted| trusted.jitter),
@@ -250,6 +254,8 @@ impl Train {
         if newest > pulse.least_tolerance + JITTERS * jitter && Gate::PulseBeat.stands() {
             return false;
         }
+        // The older kinks may be a fault's, not the host's.
+        let jitter = jitter.min(latest);
         let (stamp, steady) = pulse.since(first);
         let period_slack = f64::midpoint(pulse.slack, first.slack).min(2.0 * WORST_RATE);
         let (stamp_period, steady_period) = (stamp / 2.0, possible_period(steady / 2.0));

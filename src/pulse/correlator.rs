@@ -68,7 +68,7 @@ impl Correlator {
             self.surprises = (self.surprises.1, missed);
             self.base = Some(now);
         }
-        Some(missed?.max(self.surprises.1?).max(self.surprises.0.unwrap_or(0.0)))
+        Some(missed?.max(self.surprises.1?).max(self.surprises.0?))
     }
 }
 
@@ -88,8 +88,8 @@ mod tests {
     #[test]
     fn a_late_stamp_is_carried_at_the_measured_rate() {
         let mut correlator = Correlator::default();
-        let results = [0, 1, 2].map(|second| carry_at(&mut correlator, second, |from| 77 + from + from / 50_000));
-        assert_eq!(results[2], (0, Nanos::ZERO));
+        let results = [0, 1, 2, 3].map(|second| carry_at(&mut correlator, second, |from| 77 + from + from / 50_000));
+        assert_eq!(results[3], (0, Nanos::ZERO));
     }
 
     #[test]

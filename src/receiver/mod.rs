@@ -161,7 +161,12 @@ impl Receiver {
                 if context.noise > noise {
                     search.garbage();
                 }
+                let before = search.baud;
                 search.tick(options, now, context.out);
+                // A frame still held from the old rate would vouch for the new one.
+                if search.baud != before {
+                    framer.clear();
+                }
             }
             Phase::Found(found) => match &mut found.driver {
                 Driver::Oncore(driver) => driver.tick(ping, &mut context),

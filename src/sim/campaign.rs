@@ -135,6 +135,8 @@ impl Trial {
             Kind::SteadyStrayInPlace(_) => true,
             Kind::Inverted => !self.host.both_edges,
             Kind::Late(by) => self.setup.receiver.passive && by > 900_000_000,
+            // A backlog can drain at about a message a second.
+            Kind::Burst => self.setup.receiver.passive,
             _ => false,
         }
     }
@@ -155,7 +157,9 @@ impl Trial {
         if may_send_almanac
             || faults.iter().any(|fault| matches!(fault.kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen))
         {
-            faults.retain(|fault| !matches!(fault.kind, Kind::WrongLabel(1..=18)));
+            // A stale leap count moves the label ahead too.
+            let least = if faults.iter().any(|fault| fault.kind == Kind::StaleLeapCount) { -2 } else { 1 };
+            faults.retain(|fault| !matches!(fault.kind, Kind::WrongLabel(by) if (least..=18).contains(&by)));
         }
         if is_first || faults.iter().any(|fault| fault.kind == Kind::Killed) {
             faults.retain(|fault| !self.fools_a_newcomer(fault));

@@ -347,10 +347,8 @@ impl Model for Oncore {
             return b"$GPRMC,,V,,,,,,,,,*31\r\n".into();
         }
         let surveying = self.survey(second);
-        let replies: Vec<_> = self
-            .replies
-            .extract_if(.., |(name, _)| !(second.defer_leap_news && matches!(&*name, b"Gj" | b"Bj")))
-            .collect();
+        let replies: Vec<_> =
+            self.replies.extract_if(.., |(name, _)| !(second.defer_leap_news && name == b"Gj")).collect();
         let idle = self.settings.get(b"Cg").is_some_and(|running| running == &[0]);
         let periodic = [*b"Ha", *b"Hb", *b"Ea", *b"Hn", *b"En"];
         let is_due = |name: &Name| {

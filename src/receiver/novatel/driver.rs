@@ -31,6 +31,7 @@ pub struct Driver {
     /// Whether a binary time log that we did not start has been heard.
     others_log_binary: bool,
     logged: bool,
+    follows_silence: bool,
     /// LOG sends one record at once, at any point in the second.
     skip_next: bool,
     leap_request: Request,
@@ -50,6 +51,7 @@ impl Driver {
             start_log_at: Some(now + LISTEN_FIRST),
             others_log_binary: false,
             logged: false,
+            follows_silence: search.follows_silence,
             skip_next: false,
             leap_request: Request::default(),
             heard_leap_log: false,
@@ -90,7 +92,9 @@ impl Driver {
             let (name, form) = (if self.oem3 { "TM1" } else { "TIME" }, if self.others_log_binary { 'A' } else { 'B' });
             self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
             (self.logged, self.skip_next) = (true, true);
-            self.ask_for_leap_log(context);
+            if !self.follows_silence {
+                self.ask_for_leap_log(context);
+            }
         }
         if ping && self.prompts.claim_quiet(context.now) {
             self.send(EMPTY_LINE, context);
@@ -115,7 +119,8 @@ impl Driver {
 
     fn hear_time(&mut self, log: &TimeLog, arrived: Steady, context: &mut Context) {
         let label = log.label();
-        let both_forms = self.last_time_message.is_some_and(|last| arrived - last < Nanos::millis(700));
+        let interval = self.last_time_message.map(|last| arrived - last);
+        let both_forms = interval.is_some_and(|interval| interval < Nanos::millis(700));
         if self.last_label.replace(label) == Some(label) && both_forms {
             return;
         }
@@ -129,7 +134,9 @@ impl Driver {
         let waited_enough = context.now - self.clean.1 >= DEAF_AFTER_CLEAN || context.now - self.found >= DEAF_AFTER;
         let deaf = waited_enough && !self.prompts.any_heard;
         let answers = !context.options.passive && !deaf;
-        if answers && matches!(label, Label::Gps { .. }) {
+        // Almanacs asked for on a line that is behind already would keep it so.
+        let keeps_up = interval.is_none_or(|interval| (interval - Nanos::SECOND).abs() < Nanos::millis(300));
+        if answers && keeps_up && matches!(label, Label::Gps { .. }) {
             self.ask_for_leap_log(context);
         }
         context.out.push(Output::Report(Report {
