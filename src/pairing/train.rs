@@ -121,7 +121,9 @@ impl Trusted {
 
     fn note_jitter(&mut self, miss: &Miss) {
         if miss.seconds == 1 && miss.size < WORST_JITTER {
-            self.jitter += (miss.size.min(self.tolerance()) - self.jitter) / 16.0;
+            // The first estimate is rough, and is soon forgotten.
+            let memory = f64::from(self.age.clamp(2, 16));
+            self.jitter += (miss.size.min(self.tolerance()) - self.jitter) / memory;
         }
     }
 }
@@ -245,7 +247,6 @@ impl Train {
         let pulses = self.rival.make_contiguous();
         let mut kinks: Vec<f64> = pulses.windows(3).map(kink).collect();
         let (Some(newest), Some([first, ..])) = (kinks.pop(), pulses.last_chunk::<3>()) else { return false };
-        let latest = kinks.last().map_or(newest, |before| before.max(newest));
         kinks.sort_by(f64::total_cmp);
         let jitter = match kinks.len() {
             0 | 1 => self.trusted.map_or(0.0, |trusted| trusted.jitter),
@@ -255,7 +256,7 @@ impl Train {
             return false;
         }
         // The older kinks may be a fault's, not the host's.
-        let jitter = jitter.min(latest);
+        let jitter = jitter.min(4.0 * newest);
         let (stamp, steady) = pulse.since(first);
         let period_slack = f64::midpoint(pulse.slack, first.slack).min(2.0 * WORST_RATE);
         let (stamp_period, steady_period) = (stamp / 2.0, possible_period(steady / 2.0));
