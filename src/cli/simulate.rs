@@ -17,7 +17,7 @@ const SEED: u64 = 1;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// How many seconds to simulate; a day takes 33 MB
+    /// How many seconds to simulate; a day takes 32 MB
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=31_622_400))]
     seconds: u32,
     /// Where to write the recording
