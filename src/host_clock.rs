@@ -9,7 +9,7 @@ use nix::sys::timerfd::{self, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags
 use nix::time::{ClockId, clock_gettime};
 
 use crate::pulse::HostReading;
-use crate::time::{HostTime, Nanos, Steady};
+use crate::time::{HostTime, Nanos, Steady, UtcSecond};
 
 /// A shorter stay in suspend cannot miscount a second.
 const SUSPENDED: Nanos = Nanos::millis(100);
@@ -27,6 +27,11 @@ pub fn steady() -> Steady {
 pub fn host() -> HostTime {
     let nanos = |length: std::time::Duration| i64::try_from(length.as_nanos()).unwrap_or(i64::MAX);
     HostTime(SystemTime::now().duration_since(UNIX_EPOCH).map_or_else(|before| -nanos(before.duration()), nanos))
+}
+
+/// The date that the host believes, for showing to people.
+pub fn date() -> UtcSecond {
+    UtcSecond::at(host().0.div_euclid(Nanos::SECOND.0))
 }
 
 /// Reads `inner` between two readings of `outer`: its value, their middle and half their distance.

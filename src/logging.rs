@@ -7,7 +7,6 @@ use env_logger::{Builder, Target};
 use log::Level;
 
 use crate::text::printable;
-use crate::time::UtcSecond;
 use crate::worker::Worker;
 
 const BACKLOG: usize = 128;
@@ -50,7 +49,7 @@ pub fn start_unblocked() -> io::Result<()> {
         if to_journal {
             return writeln!(out, "<{}>{text}", syslog_priority(record.level()));
         }
-        let now = UtcSecond::at(crate::host_clock::host().0.div_euclid(1_000_000_000));
+        let now = crate::host_clock::date();
         writeln!(out, "{now} {:5} {text}", record.level())
     });
     builder.try_init().map_err(io::Error::other)

@@ -28,7 +28,7 @@ use crate::output::ptp4l::Ptp4l;
 use crate::output::slot::Entry;
 use crate::pairing::Verdict;
 use crate::port::{self, OpenError};
-use crate::pulse::{Origin, RawEdge, Stamps};
+use crate::pulse::{RawEdge, Stamps};
 use crate::recording::Recorder;
 use crate::state::PositionFile;
 use crate::status::{State, Status, Tracker};
@@ -65,7 +65,7 @@ impl Daemon {
         let (leap_file, positions) =
             (LeapFile::open(settings.leap_file.clone()), state_directory.as_deref().map(PositionFile::in_directory));
         let mut setup = settings.engine_setup();
-        setup.hardware_stamps = matches!(pulses, Origin::Phc { .. });
+        setup.hardware_stamps = pulses.stamps_in_hardware();
         setup.leap_table = leap_file.table.clone();
         setup.saved_positions =
             positions.iter().flat_map(|file| file.load().inspect_err(|why| log::warn!("{why}"))).flatten().collect();

@@ -13,6 +13,7 @@ use crate::config::Settings;
 use crate::output::shm::{Shm, Target};
 use crate::output::slot::Slot;
 use crate::output::sock::Sock;
+use crate::pulse::Origin;
 use crate::recording::Replay;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};

@@ -20,7 +20,7 @@ use crate::receiver::search::USUAL_BAUD;
 use crate::receiver::{Options, Output, Protocol, Receiver, SavedPositions};
 use crate::status::Status;
 use crate::sys::shm::SegmentId;
-use crate::time::{HostTime, Nanos, Steady, UtcSecond};
+use crate::time::{HostTime, Nanos, Steady};
 
 /// Long enough for a reply, and for two pulses.
 const LISTEN: Nanos = Nanos::millis(2_600);
@@ -33,7 +33,7 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
     if let Some(status) = &daemon {
         adopt(&mut settings, status);
     }
-    let host_year = UtcSecond::at(host_clock::host().0.div_euclid(Nanos::SECOND.0)).civil().year;
+    let host_year = host_clock::date().civil().year;
     let mut facts =
         Facts { settings, daemon, host_year, configurations: time_daemons::read_configurations(), ..Facts::default() };
     let (started, sources) = (host_clock::steady(), open_pulse_inputs(&mut facts));

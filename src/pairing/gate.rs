@@ -1,7 +1,18 @@
 //! Names the checks, so that a test can remove each one and see the simulator catch the result.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Gate {
+macro_rules! gates {
+    ($($name:ident,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Gate { $($name),* }
+
+        #[cfg(test)]
+        impl Gate {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+        }
+    };
+}
+
+gates! {
     Settings,
     Integrity,
     PreviousIntegrity,

@@ -84,6 +84,10 @@ impl Origin {
         })
     }
 
+    pub fn stamps_in_hardware(&self) -> bool {
+        matches!(self, Self::Phc { .. })
+    }
+
     pub fn name(&self) -> &str {
         match self {
             Self::Pps(name, _) | Self::Phc { device: name, .. } => name,

@@ -30,7 +30,7 @@ impl Tracker {
             serial: serial.display().to_string(),
             pulses: pulses.name().into(),
             edge,
-            hardware_stamps: matches!(pulses, Origin::Phc { .. }),
+            hardware_stamps: pulses.stamps_in_hardware(),
             ..Status::default()
         };
         Self { status, leap_file_expires, leap_file: Trouble::default(), undelivered: 0, delivery: Trouble::default() }

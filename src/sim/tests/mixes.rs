@@ -18,23 +18,6 @@ fn no_sample_is_wrong_and_samples_resume() {
 
 #[test]
 fn removing_any_one_gate_lets_a_wrong_sample_through() {
-    use Gate::*;
-    let gates = [
-        Settings,
-        Integrity,
-        PreviousIntegrity,
-        FreshSawtooth,
-        UtcKnown,
-        LeapCountFloor,
-        LeapSecond,
-        LeapNews,
-        Polarity,
-        PulseBeat,
-        ClockStep,
-        LabelRun,
-        LabelCount,
-        LinkDelay,
-    ];
     let is_caught = |gate: Gate, seed| {
         let is_wrong = || {
             let mut tally = Tally::default();
@@ -43,7 +26,8 @@ fn removing_any_one_gate_lets_a_wrong_sample_through() {
         };
         gate.removed_during(is_wrong) && !is_wrong()
     };
-    let caught_by = gates.map(|gate| (gate, (0..3_000).find(|&seed| is_caught(gate, seed))));
+    let caught_by: Vec<_> =
+        Gate::ALL.iter().map(|&gate| (gate, (0..3_000).find(|&seed| is_caught(gate, seed)))).collect();
     println!("{caught_by:?}");
     assert!(caught_by.iter().all(|(_, seed)| seed.is_some()), "{caught_by:?}");
 }
