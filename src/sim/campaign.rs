@@ -5,8 +5,7 @@ use std::collections::VecDeque;
 use fastrand::Rng;
 
 use super::faults::{Fault, Kind};
-use super::novatel::Novatel;
-use super::oncore::{Oncore, Variant};
+use super::random_receivers::{random_novatel, random_oncore};
 use super::world::{Outcome, World};
 use super::{BILLION, Calendar, Host, Model, Second};
 use crate::engine::Setup;
@@ -75,10 +74,10 @@ pub fn run(seed: u64, tally: &mut Tally) {
     let (host, is_oncore) = (random_host(start, &mut random), random.u8(..5) < 3);
     let mut trial = Trial { seed, random, calendar: Calendar { start, leap }, host, setup, is_oncore };
     if is_oncore {
-        let model = trial.random_oncore();
+        let model = random_oncore(&mut trial.setup.receiver, &mut trial.random);
         trial.play(model, tally);
     } else {
-        let model = trial.random_novatel();
+        let model = random_novatel(&trial.setup.receiver, &mut trial.random);
         trial.play(model, tally);
     }
 }
@@ -97,37 +96,6 @@ fn random_host(start: i64, random: &mut Rng) -> Host {
 }
 
 impl Trial {
-    fn random_oncore(&mut self) -> Oncore {
-        let (random, options) = (&mut self.random, &mut self.setup.receiver);
-        let variants = [Variant::M12Timing, Variant::M12Timing, Variant::UtPlus, Variant::Vp];
-        let mut model = Oncore::new(variants[if options.passive { 0 } else { random.usize(..4) }]).holding();
-        (model.eras_behind, model.battery) = (random.i64(0..=1), options.passive || random.bool());
-        if options.passive {
-            return model.with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1]).with(b"Aw", &[random.u8(0..=1)]);
-        }
-        options.pulse_offset = Nanos([0, 0, 0, 1_000, 400_000_000, 900_000_000][random.usize(..6)]);
-        let left_by_last_owner: [(&[u8; 2], &[u8]); 7] = [
-            (b"Ay", &[0, 7, 0xA1, 0x20]),
-            (b"Az", &[0, 0, 0, 90]),
-            (b"Aw", &[0]),
-            (b"Gc", &[0]),
-            (b"Ge", &[1]),
-            (b"Ha", &[1]),
-            (b"Hn", &[1]),
-        ];
-        left_by_last_owner
-            .into_iter()
-            .fold(model, |model, (name, value)| if random.bool() { model.with(name, value) } else { model })
-    }
-
-    fn random_novatel(&mut self) -> Novatel {
-        let log = ["TM1A", "TM1B", "TIMEA", "TIMEB"][self.random.usize(..4)];
-        let mut model =
-            if self.setup.receiver.passive { Novatel::broadcasting(log) } else { Novatel::new(log.starts_with("TM1")) };
-        model.drift = [0, 0, 1_600][self.random.usize(..3)];
-        model
-    }
-
     /// Whether the fault looks just like the truth to a daemon that has seen nothing else.
     fn fools_a_newcomer(&self, fault: &Fault) -> bool {
         match fault.kind {

@@ -11,6 +11,8 @@ pub mod live;
 #[cfg(any(test, feature = "internals"))]
 pub mod novatel;
 pub mod oncore;
+#[cfg(any(test, feature = "internals"))]
+mod random_receivers;
 mod second;
 #[cfg(test)]
 mod tests;

@@ -1,0 +1,38 @@
+//! The receivers of the fault campaign: a random firmware, in the state that its last owner left it in.
+
+use fastrand::Rng;
+
+use super::novatel::Novatel;
+use super::oncore::{Oncore, Variant};
+use crate::receiver::Options;
+use crate::time::Nanos;
+
+/// Also chooses the options that suit it.
+pub fn random_oncore(options: &mut Options, random: &mut Rng) -> Oncore {
+    let variants = [Variant::M12Timing, Variant::M12Timing, Variant::UtPlus, Variant::Vp];
+    let mut model = Oncore::new(variants[if options.passive { 0 } else { random.usize(..4) }]).holding();
+    (model.eras_behind, model.battery) = (random.i64(0..=1), options.passive || random.bool());
+    if options.passive {
+        return model.with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1]).with(b"Aw", &[random.u8(0..=1)]);
+    }
+    options.pulse_offset = Nanos([0, 0, 0, 1_000, 400_000_000, 900_000_000][random.usize(..6)]);
+    let left_by_last_owner: [(&[u8; 2], &[u8]); 7] = [
+        (b"Ay", &[0, 7, 0xA1, 0x20]),
+        (b"Az", &[0, 0, 0, 90]),
+        (b"Aw", &[0]),
+        (b"Gc", &[0]),
+        (b"Ge", &[1]),
+        (b"Ha", &[1]),
+        (b"Hn", &[1]),
+    ];
+    left_by_last_owner
+        .into_iter()
+        .fold(model, |model, (name, value)| if random.bool() { model.with(name, value) } else { model })
+}
+
+pub fn random_novatel(options: &Options, random: &mut Rng) -> Novatel {
+    let log = ["TM1A", "TM1B", "TIMEA", "TIMEB"][random.usize(..4)];
+    let mut model = if options.passive { Novatel::broadcasting(log) } else { Novatel::new(log.starts_with("TM1")) };
+    model.drift = [0, 0, 1_600][random.usize(..3)];
+    model
+}
