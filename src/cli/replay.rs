@@ -44,20 +44,26 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (mut out, mut served, mut withheld) = (BufWriter::new(out), 0_u64, BTreeMap::<Reason, u64>::new());
     // A bar would fight with the verdicts for the terminal.
     let show_progress = args.summary || !io::stdout().is_terminal();
-    let (health, differences) = each_second(&args.file, show_progress, |Second { verdict, .. }| {
-        match verdict.outcome {
-            Ok(_) => served += 1,
-            Err(why) => *withheld.entry(why.reason).or_default() += 1,
-        }
-        Ok(if args.summary { Ok(()) } else { print(&mut out, verdict, args.json) }?)
-    })?;
+    let Totals { health, differences, taken_as_recorded } =
+        each_second(&args.file, show_progress, |Second { verdict, .. }| {
+            match verdict.outcome {
+                Ok(_) => served += 1,
+                Err(why) => *withheld.entry(why.reason).or_default() += 1,
+            }
+            Ok(if args.summary { Ok(()) } else { print(&mut out, verdict, args.json) }?)
+        })?;
     let mut summary = vec![format!("{served} seconds served, {} withheld", withheld.values().sum::<u64>())];
     summary.extend(withheld.iter().map(|(reason, count)| format!("{count:8} {}: {}", reason.code(), reason.cause())));
     summary.extend(health.sawtooth_sign.map(|sign| format!("sawtooth sign check: {}", sign.describe())));
+    if taken_as_recorded > 0 {
+        summary.push(format!(
+            "{taken_as_recorded} verdicts are taken from the recording, which cannot show all that they rested on"
+        ));
+    }
     summary.push(match differences {
         0 => "every verdict is the same as in the recorded run".into(),
         _ => format!(
-            "{differences} verdicts differ from the recorded run's: it was another version, or the file is damaged"
+            "{differences} verdicts differ from the recorded run's: it was another version, or the file continues a run or is damaged"
         ),
     });
     for line in summary {
@@ -84,12 +90,19 @@ fn print(out: &mut impl Write, verdict: &Verdict, json: bool) -> io::Result<()> 
     writeln!(out)
 }
 
-/// Gives the receiver as last seen, and how many verdicts differ from the recorded ones.
+pub struct Totals {
+    /// The receiver as last seen.
+    pub health: Health,
+    /// How many verdicts differ from the recorded ones.
+    pub differences: u64,
+    pub taken_as_recorded: u64,
+}
+
 pub fn each_second(
     path: &Path,
     show_progress: bool,
     mut take: impl FnMut(&Second) -> Result<(), Error>,
-) -> Result<(Health, u64), Error> {
+) -> Result<Totals, Error> {
     let file = File::open(path).map_err(in_file(path))?;
     let bar = show_progress.then(|| progress::bar("replaying", file.metadata().map_or(0, |file| file.len())));
     let (mut replay, mut health) =
@@ -98,8 +111,7 @@ pub fn each_second(
         let second = replay.next_second().map_err(in_file(path))?;
         let ended = second.as_ref().map(&mut take).transpose()?.is_none();
         if ended || count.is_multiple_of(64) {
-            health =
-                replay.engine().map(|engine| engine.health()).filter(|now| now.protocol.is_some()).unwrap_or(health);
+            health = replay.health().filter(|now| now.protocol.is_some()).unwrap_or(health);
             bar.iter().for_each(|bar| bar.set_position(replay.position));
         }
         if ended {
@@ -107,6 +119,11 @@ pub fn each_second(
         }
     }
     drop(bar);
+    if replay.health().is_none() {
+        return Err(in_file(path)(
+            "its first record is missing or damaged, so nothing in it can be read; try another copy",
+        ));
+    }
     if replay.cut_short {
         remark(&format!(
             "{} is cut short or damaged after byte {}; everything before that was read",
@@ -114,5 +131,5 @@ pub fn each_second(
             replay.position
         ));
     }
-    Ok((health, replay.differences))
+    Ok(Totals { health, differences: replay.differences, taken_as_recorded: replay.taken_as_recorded })
 }

@@ -23,9 +23,10 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         return Err(Error::Usage("the page would overwrite the recording; give -o another name".into()));
     }
     let mut series = Series::default();
-    let (health, _) = each_second(&args.file, true, |second| series.add(second).map_err(in_file(&args.file)))?;
+    let totals = each_second(&args.file, true, |second| series.add(second).map_err(in_file(&args.file)))?;
     let name = args.file.file_name().unwrap_or_default().to_string_lossy();
-    let page = report::page(&name, series, &health).map_err(|error| format!("cannot draw the report: {error}"))?;
+    let page =
+        report::page(&name, series, &totals.health).map_err(|error| format!("cannot draw the report: {error}"))?;
     fs::write(&args.output, page).map_err(in_file(&args.output))?;
     writeln!(out, "wrote {}", args.output.display())?;
     Ok(0)

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use log::Level;
-use serde::{Deserialize, Serialize};
 
 use crate::pairing::{Reason, Verdict};
 use crate::time::{Nanos, Steady};
@@ -12,7 +11,7 @@ use crate::time::{Nanos, Steady};
 const RECENT: Nanos = Nanos::seconds(600);
 const LASTING_SECONDS: u64 = 5;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Journal {
     served: bool,
     /// The length of the present gap, and the reasons logged for it.

@@ -4,18 +4,15 @@
 
 mod journal;
 
-use serde::{Deserialize, Serialize};
-
 use journal::Journal;
 
 use crate::pairing::{self, Edge, Pairing, Reason, Verdict};
 use crate::receiver::framer::Tally;
-use crate::receiver::{self, Health, Heard, Output, Position, Receiver, SavedPositions};
-use crate::time::{Leap, LeapTable, Steady};
+use crate::receiver::{self, Echo, Health, Heard, LeapNews, Output, Position, Receiver, SavedPositions};
+use crate::time::{DAY, Leap, LeapTable, Nanos, Steady};
 
 /// Everything, other than events, that verdicts depend on.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Setup {
     pub receiver: receiver::Options,
     pub pairing: pairing::Options,
@@ -51,17 +48,35 @@ pub enum Action {
     Verdict(Verdict),
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+/// The latest time message.
+#[derive(Clone, Copy, Debug)]
+pub struct LastMessage {
+    pub arrived: Steady,
+    pub pulse_offset: Nanos,
+}
+
+#[derive(Debug)]
 pub struct Engine {
     receiver: Receiver,
     pairing: Pairing,
     journal: Journal,
     hardware_stamps: bool,
+    /// The operator has forbidden commands, so the link is never timed.
+    passive: bool,
+    /// Set in a replay whose recording no longer answers this engine's questions.
+    only_listens: bool,
+    last_message: Option<LastMessage>,
+    /// Unix time of the latest sample.
+    last_served: Option<i64>,
 }
 
 impl Engine {
     pub fn new(setup: Setup, now: Steady) -> Self {
         Self {
+            passive: setup.receiver.passive,
+            only_listens: false,
+            last_message: None,
+            last_served: None,
             receiver: Receiver::new(setup.receiver, setup.saved_positions),
             pairing: Pairing::new(setup.pairing, setup.leap_table, now),
             journal: Journal::default(),
@@ -89,8 +104,16 @@ impl Engine {
         receiver.step(now, bytes, pairing.take_ping(now), &mut outputs);
         for output in outputs {
             match output {
-                Output::Report(report) => pairing.report(report),
+                Output::Report(mut report) => {
+                    // A link that the recorded run had to time must still be shown to be prompt.
+                    report.answers |= self.only_listens && !self.passive;
+                    self.last_message =
+                        Some(LastMessage { arrived: report.arrived, pulse_offset: report.pulse_offset });
+                    pairing.report(report);
+                }
                 Output::Leap(news) => pairing.leap_news(news),
+                // The reply is to a question that the recorded run asked, at another moment.
+                Output::Echo(_) if self.only_listens => {}
                 Output::Echo(echo) => pairing.echo(echo),
                 Output::Send(bytes) => actions.push(Action::Send(bytes)),
                 Output::Baud(baud) => actions.push(Action::SetBaud(baud)),
@@ -106,6 +129,9 @@ impl Engine {
         };
         while let Some(verdict) = pairing.verdict(now, silence) {
             self.journal.note(&verdict);
+            if let Ok(sample) = verdict.outcome {
+                self.last_served = Some(sample.second.unix);
+            }
             actions.push(Action::Verdict(verdict));
         }
     }
@@ -132,5 +158,39 @@ impl Engine {
 
     pub fn next_leap(&self, unix: i64) -> Option<Leap> {
         self.pairing.next_leap(unix)
+    }
+}
+
+/// For recording and replay.
+impl Engine {
+    /// The leap second that is coming, or that passed within a day of the latest sample.
+    pub fn nearest_leap(&self) -> Option<Leap> {
+        self.next_leap(self.last_served? - DAY)
+    }
+
+    pub fn last_message(&self) -> Option<LastMessage> {
+        self.last_message
+    }
+
+    /// From now on, asks nothing and takes the receiver's settings on trust.
+    pub fn listen_only(&mut self) {
+        self.only_listens = true;
+        self.receiver.listen_only();
+    }
+
+    /// Takes the latest time message to be as prompt as a timed reply would have shown.
+    pub fn assume_link_timed(&mut self) {
+        if let Some(LastMessage { arrived, .. }) = self.last_message.filter(|_| !self.passive) {
+            self.pairing.echo(Echo { asked: arrived, answered: arrived, behind: Some(arrived) });
+        }
+    }
+
+    pub fn expect_leap(&mut self, leap: Leap) {
+        self.pairing.leap_news(LeapNews::Dated { midnight: leap.midnight, before: leap.before, after: leap.after });
+    }
+
+    /// Drops every pulse and label, so that both are acquired afresh.
+    pub fn forget_pulses(&mut self) {
+        self.pairing.resumed();
     }
 }

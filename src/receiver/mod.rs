@@ -10,8 +10,6 @@ mod report;
 mod requests;
 pub mod search;
 
-use serde::{Deserialize, Serialize};
-
 use framer::{Framer, Tally};
 pub use health::{Health, Heard, Protocol};
 pub use options::{Family, Options, SavedPositions};
@@ -47,13 +45,13 @@ pub struct Context<'a> {
     pub out: &'a mut Vec<Output>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 enum Driver {
     Oncore(Box<oncore::Driver>),
     Novatel(Box<novatel::Driver>),
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Found {
     driver: Driver,
     protocol: Protocol,
@@ -61,7 +59,7 @@ struct Found {
     last_frame: Steady,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 enum Phase {
     Closed,
     Searching(Search),
@@ -69,7 +67,7 @@ enum Phase {
 }
 
 /// Whatever is on the serial port.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Receiver {
     options: Options,
     saved: SavedPositions,
@@ -82,6 +80,12 @@ impl Receiver {
     pub fn new(options: Options, saved: SavedPositions) -> Self {
         let baud = options.baud.unwrap_or(USUAL_BAUD);
         Self { options, saved, framer: Framer::default(), phase: Phase::Closed, baud }
+    }
+
+    /// From now on, sends nothing and keeps to one baud rate.
+    pub fn listen_only(&mut self) {
+        self.options.passive = true;
+        self.options.baud = Some(self.baud);
     }
 
     /// The rate at which to open the port.

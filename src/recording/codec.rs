@@ -1,19 +1,21 @@
 //! Records to bytes and back.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
+use super::stored::{Continuation, LeapTable, Start};
 use crate::engine::{Action, Engine, Event, Setup};
-use crate::pairing::{Edge, Polarity, Stamp, Verdict};
-use crate::time::{HostTime, Nanos, PtpTime, Steady};
+use crate::pairing::{Edge, Polarity, Reason, Stamp, Verdict};
+use crate::time::{HostTime, LeapFlag, Nanos, PtpTime, Steady, UtcTime};
 
 pub const NAME: &str = "ppsfeed recording ";
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 pub const LONGEST_RECORD: usize = 1 << 20;
 
 /// Each record's first byte.
 pub mod tag {
     pub const START: u8 = b'S';
-    pub const CHECKPOINT: u8 = b'C';
+    pub const CONTINUATION: u8 = b'K';
+    pub const VERSION_1_CHECKPOINT: u8 = b'C';
     pub const TICK: u8 = b't';
     pub const PORT_OPENED: u8 = b'O';
     pub const PORT_CLOSED: u8 = b'o';
@@ -34,11 +36,20 @@ pub mod tag {
 }
 
 const POLARITIES: [Polarity; 3] = [Polarity::Chosen, Polarity::Other, Polarity::Unknown];
+/// In the order of NTP's leap indicator.
+const LEAP_FLAGS: [LeapFlag; 3] = [LeapFlag::None, LeapFlag::Insert, LeapFlag::Delete];
 
-#[derive(Serialize, Deserialize)]
-pub struct Start {
-    pub program: String,
-    pub setup: Setup,
+/// Version 1 has the first three fields only.
+pub struct SampleRecord {
+    pub utc: UtcTime,
+    pub stamp: i64,
+    pub leap: LeapFlag,
+    pub gps_minus_utc: Option<i64>,
+    pub jitter: Nanos,
+    /// How long before the record the edge came.
+    pub age: Nanos,
+    /// For a PTP clock's stamp.
+    pub host: Option<HostTime>,
 }
 
 /// Signed LEB128 by way of zigzag: small numbers of either sign are short.
@@ -88,9 +99,13 @@ impl Encoder {
     /// `running` is an engine that has already seen events.
     pub fn start(&mut self, now: Steady, setup: &Setup, running: Option<&Engine>) {
         self.last = Steady(0);
-        self.record(tag::START, now, &json(&Start { program: env!("CARGO_PKG_VERSION").into(), setup: setup.clone() }));
+        self.record(
+            tag::START,
+            now,
+            &json(&Start { program: env!("CARGO_PKG_VERSION").into(), setup: setup.clone().into() }),
+        );
         if let Some(engine) = running {
-            self.record(tag::CHECKPOINT, now, &json(engine));
+            self.record(tag::CONTINUATION, now, &json(&Continuation::of(engine)));
         }
     }
 
@@ -112,7 +127,7 @@ impl Encoder {
             Event::HostResumed => (tag::HOST_RESUMED, Vec::new()),
             Event::PtpStepped => (tag::PTP_STEPPED, Vec::new()),
             Event::PtpRetuned(ppb) => (tag::PTP_RETUNED, ppb.to_le_bytes().to_vec()),
-            Event::LeapTable(table) => (tag::LEAP_TABLE, json(table)),
+            Event::LeapTable(table) => (tag::LEAP_TABLE, json(&LeapTable::from(table))),
             Event::Edge(Edge { at, slack, stamp, polarity }) => {
                 let polarity = (0..).zip(POLARITIES).find(|&(_, known)| known == polarity).map_or(0, |(code, _)| code);
                 let mut fields = vec![now.0.wrapping_sub(at.0), slack.0, polarity, stamp.nanos()];
@@ -125,16 +140,13 @@ impl Encoder {
         self.record(tag, now, &payload);
     }
 
-    /// Actions are kept for people and for comparison; a replay works them out again.
     fn action(&mut self, now: Steady, action: &Action) {
-        match action {
-            Action::Send(bytes) => self.record(tag::SENT, now, bytes),
-            Action::SetBaud(baud) => self.record(tag::BAUD, now, &numbers(&[i64::from(*baud)])),
-            Action::SavePosition(..) => {}
-            Action::Verdict(verdict) => {
-                let (tag, payload) = verdict_record(verdict);
-                self.record(tag, now, &payload);
-            }
+        let record = match action {
+            Action::Verdict(verdict) => Some(verdict_record(verdict, now)),
+            _ => command_record(action),
+        };
+        if let Some((tag, payload)) = record {
+            self.record(tag, now, &payload);
         }
     }
 
@@ -146,13 +158,50 @@ impl Encoder {
     }
 }
 
-pub fn verdict_record(verdict: &Verdict) -> (u8, Vec<u8>) {
-    match verdict.outcome {
-        Ok(sample) => {
-            (tag::SAMPLE, numbers(&[sample.utc().0, sample.edge.stamp.nanos(), sample.leap.indicator().into()]))
-        }
-        Err(withheld) => (tag::WITHHELD, withheld.reason.code().into()),
+/// The tag and payload of an action on the serial port.
+pub fn command_record(action: &Action) -> Option<(u8, Vec<u8>)> {
+    match action {
+        Action::Send(bytes) => Some((tag::SENT, bytes.clone())),
+        Action::SetBaud(baud) => Some((tag::BAUD, numbers(&[i64::from(*baud)]))),
+        Action::SavePosition(..) | Action::Verdict(_) => None,
     }
+}
+
+fn verdict_record(verdict: &Verdict, now: Steady) -> (u8, Vec<u8>) {
+    let sample = match verdict.outcome {
+        Ok(sample) => sample,
+        Err(withheld) => return (tag::WITHHELD, withheld.reason.code().into()),
+    };
+    let mut payload = numbers(&[
+        sample.utc().0,
+        sample.edge.stamp.nanos(),
+        sample.leap.indicator().into(),
+        sample.gps_minus_utc,
+        sample.jitter.0,
+        (now - sample.edge.at).0,
+    ]);
+    if let Stamp::Ptp { host: Some(host), .. } = sample.edge.stamp {
+        put(&mut payload, host.0);
+    }
+    (tag::SAMPLE, payload)
+}
+
+pub fn sample_of(payload: &[u8]) -> Option<SampleRecord> {
+    let mut bytes = payload.iter().copied();
+    let mut next = || take(&mut bytes);
+    Some(SampleRecord {
+        utc: UtcTime(next()?),
+        stamp: next()?,
+        leap: *LEAP_FLAGS.get(usize::try_from(next()?).ok()?)?,
+        gps_minus_utc: next(),
+        jitter: Nanos(next().unwrap_or(0)),
+        age: Nanos(next().unwrap_or(0)),
+        host: next().map(HostTime),
+    })
+}
+
+pub fn reason_of(payload: &[u8]) -> Option<Reason> {
+    Reason::ALL.iter().copied().find(|reason| reason.code().as_bytes() == payload)
 }
 
 /// `None` for a record that is no event, or is malformed. The leap table is the caller's to parse.

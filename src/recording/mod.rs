@@ -1,9 +1,16 @@
 //! Recordings: every event that the engine saw, so that it can be run again. `docs/formats.md` has the layout.
 
+mod arbiter;
 mod codec;
 mod live;
+mod reader;
+mod recorded;
 mod replay;
+mod rerun;
+mod stored;
+mod version1;
 
 pub use codec::Encoder;
 pub use live::{Limits, Recorder};
+use replay::Error;
 pub use replay::{Replay, Second};

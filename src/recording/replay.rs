@@ -1,17 +1,17 @@
 //! Runs a recording through the engine again. Nothing here can reach an output.
 
 use std::collections::VecDeque;
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead};
 
-use super::codec::{self, LONGEST_RECORD, NAME, Start, VERSION, tag};
-use crate::engine::{Action, Engine, Event};
+use super::codec::{VERSION, tag};
+use super::reader::Reader;
+use super::rerun::{Judged, Rerun};
+use super::stored::Start;
+use crate::engine::Engine;
 use crate::pairing::Verdict;
-use crate::time::{Nanos, Steady};
+use crate::receiver::Health;
 
-/// The daemon wakes every few seconds. A gap of a year is damage, not a freeze.
-const LONGEST_GAP: Nanos = Nanos::seconds(365 * 86_400);
-
-/// One verdict, and the engine just after it.
+/// One verdict, and the engine soon after it.
 pub struct Second<'a> {
     pub verdict: Verdict,
     pub engine: &'a Engine,
@@ -32,132 +32,73 @@ pub enum Error {
 }
 
 pub struct Replay<Input> {
-    input: Input,
-    payload: Vec<u8>,
-    now: Steady,
-    engine: Option<Engine>,
-    steps: u32,
-    actions: Vec<Action>,
-    ready: VecDeque<Verdict>,
-    /// Verdicts of this run that the recorded run's have yet to be compared with.
-    uncompared: VecDeque<(u8, Vec<u8>)>,
+    reader: Reader<Input>,
+    /// The run since the last start record.
+    run: Option<Rerun>,
+    ready: VecDeque<Judged>,
     /// Bytes of the file that have been understood.
     pub position: u64,
-    /// How many of the recorded run's verdicts this run did not repeat.
+    /// How many of the verdicts so far are not the recorded run's.
     pub differences: u64,
+    /// How many of the verdicts so far were taken from the recording, as the engine could not judge them.
+    pub taken_as_recorded: u64,
     /// The file ends in the middle of a record, or is damaged from `position` on.
     pub cut_short: bool,
 }
 
 impl<Input: BufRead> Replay<Input> {
-    pub fn new(mut input: Input) -> Result<Self, Error> {
-        let mut header = Vec::new();
-        (&mut input).take(32).read_until(b'\n', &mut header)?;
-        let version =
-            str::from_utf8(&header).ok().and_then(|header| header.strip_prefix(NAME)?.strip_suffix('\n')?.parse().ok());
-        match version.ok_or(Error::NotARecording)? {
-            ..=VERSION => Ok(Self {
-                input,
-                payload: Vec::new(),
-                now: Steady(0),
-                engine: None,
-                steps: 0,
-                actions: Vec::new(),
-                ready: VecDeque::new(),
-                uncompared: VecDeque::new(),
-                position: header.len() as u64,
-                differences: 0,
-                cut_short: false,
-            }),
-            newer => Err(Error::TooNew(newer)),
-        }
+    pub fn new(input: Input) -> Result<Self, Error> {
+        let reader = Reader::new(input)?;
+        Ok(Self {
+            position: reader.header_size,
+            reader,
+            run: None,
+            ready: VecDeque::new(),
+            differences: 0,
+            taken_as_recorded: 0,
+            cut_short: false,
+        })
     }
 
-    pub fn engine(&self) -> Option<&Engine> {
-        self.engine.as_ref()
+    /// `None` until a start record has been read.
+    pub fn health(&self) -> Option<Health> {
+        self.run.as_ref().map(Rerun::health)
     }
 
     pub fn next_second(&mut self) -> Result<Option<Second<'_>>, Error> {
-        while self.ready.is_empty() && !self.cut_short && !self.input.fill_buf()?.is_empty() {
-            match self.read_record()?.and_then(|(tag, size)| self.apply(tag).map(|()| size)) {
-                Some(size) => self.position += size,
-                None => self.cut_short = true,
+        while self.ready.is_empty() {
+            if self.cut_short || self.reader.is_at_end()? {
+                self.finish_run();
+                break;
             }
+            self.cut_short = !self.take_record()?;
         }
-        Ok(self.ready.pop_front().zip(self.engine.as_ref()).map(|(verdict, engine)| Second {
-            verdict,
-            engine,
-            steps: self.steps,
-        }))
+        let (Some(judged), Some(run)) = (self.ready.pop_front(), &self.run) else { return Ok(None) };
+        self.differences += u64::from(judged.differs);
+        self.taken_as_recorded += u64::from(judged.taken_as_recorded);
+        Ok(Some(Second { verdict: judged.verdict, engine: run.engine(), steps: judged.steps }))
     }
 
-    /// Gives the record's tag and size, and leaves its payload and time in `self`.
-    fn read_record(&mut self) -> io::Result<Option<(u8, u64)>> {
-        let (mut size, mut failure) = (0, Ok(()));
-        let mut bytes = (&mut self.input)
-            .bytes()
-            .map_while(|byte| byte.map_err(|error| failure = Err(error)).ok())
-            .inspect(|_| size += 1);
-        let head = (bytes.next(), codec::take(&mut bytes), codec::take(&mut bytes).map(usize::try_from));
-        failure?;
-        // A crash can leave a tail of zeros.
-        let (Some(tag @ 1..), Some(elapsed), Some(Ok(length @ ..=LONGEST_RECORD))) = head else { return Ok(None) };
-        if tag != tag::START && !(0..LONGEST_GAP.0).contains(&elapsed) {
-            return Ok(None);
+    /// False if the next record is damaged.
+    fn take_record(&mut self) -> io::Result<bool> {
+        let Some(record) = self.reader.next_record()? else { return Ok(false) };
+        let size = record.size;
+        if record.tag == tag::START {
+            let Ok(start) = serde_json::from_slice::<Start>(record.payload) else { return Ok(false) };
+            let steps = self.run.as_ref().map_or(0, Rerun::steps);
+            let next_run = Rerun::new(start.setup.into(), record.at, steps);
+            self.finish_run();
+            self.run = Some(next_run);
+        } else if self.run.as_mut().and_then(|run| run.take(&record, &mut self.ready)).is_none() {
+            return Ok(false);
         }
-        self.now = if tag == tag::START { Steady(elapsed) } else { self.now + Nanos(elapsed) };
-        self.payload.resize(length, 0);
-        match self.input.read_exact(&mut self.payload) {
-            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(None),
-            read => read.map(|()| Some((tag, size + length as u64))),
-        }
+        self.position += size;
+        Ok(true)
     }
 
-    /// `None` if the record makes no sense.
-    fn apply(&mut self, tag: u8) -> Option<()> {
-        if tag == tag::START {
-            self.engine = Some(Engine::new(serde_json::from_slice::<Start>(&self.payload).ok()?.setup, self.now));
-            self.uncompared.clear();
-            return Some(());
+    fn finish_run(&mut self) {
+        if let Some(run) = &mut self.run {
+            run.finish(&mut self.ready);
         }
-        let engine = self.engine.as_mut()?;
-        match tag {
-            tag::CHECKPOINT => match serde_json::from_slice(&self.payload) {
-                Ok(running) => *engine = running,
-                Err(_) => {
-                    log::warn!(
-                        "this file continues a run by another version of ppsfeed; its first minute may replay differently"
-                    );
-                    engine.handle(self.now, Event::PortOpened, &mut self.actions);
-                    engine.handle(self.now, Event::PulseOpened, &mut self.actions);
-                }
-            },
-            tag::SAMPLE | tag::WITHHELD => {
-                let same =
-                    self.uncompared.pop_front().is_some_and(|(ours, payload)| ours == tag && payload == self.payload);
-                self.differences += u64::from(!same);
-            }
-            tag::LEAP_TABLE => {
-                let table = serde_json::from_slice(&self.payload).ok()?;
-                self.uncompared.clear();
-                engine.handle(self.now, Event::LeapTable(&table), &mut self.actions);
-            }
-            _ => {
-                if let Some(event) = codec::event_of(tag, self.now, &self.payload) {
-                    self.steps =
-                        self.steps.wrapping_add(matches!(event, Event::HostStepped | Event::PtpStepped).into());
-                    // An event's verdicts are recorded before the next event.
-                    self.differences += self.uncompared.drain(..).count() as u64;
-                    engine.handle(self.now, event, &mut self.actions);
-                }
-            }
-        }
-        for action in self.actions.drain(..) {
-            if let Action::Verdict(verdict) = action {
-                self.uncompared.push_back(codec::verdict_record(&verdict));
-                self.ready.push_back(verdict);
-            }
-        }
-        Some(())
     }
 }

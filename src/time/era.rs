@@ -25,6 +25,10 @@ impl Default for Era {
 }
 
 impl Era {
+    pub fn starting_at(unix: i64) -> Self {
+        Self { not_before: unix }
+    }
+
     /// Moves a Unix time by whole eras into this one.
     pub fn resolve(self, unix: i64) -> i64 {
         self.not_before.saturating_add(unix.saturating_sub(self.not_before).rem_euclid(ERA))

@@ -72,6 +72,10 @@ impl Default for LeapTable {
 }
 
 impl LeapTable {
+    pub fn new(leaps: Vec<Leap>, expires: Option<i64>) -> Self {
+        Self { leaps, expires }
+    }
+
     /// Adds a `leap-seconds.list` to the built-in table.
     pub fn parse(text: &str) -> Result<Self, String> {
         let mut table = Self::default();

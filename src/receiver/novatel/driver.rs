@@ -1,7 +1,5 @@
 //! Starts a NovAtel's time log if nobody else has, and turns it into reports.
 
-use serde::{Deserialize, Serialize};
-
 use super::EMPTY_LINE;
 use super::log::{Log, TimeLog};
 use super::prompts::Prompts;
@@ -21,7 +19,7 @@ const TOO_SLOW: Nanos = Nanos::millis(2_300);
 const DEAF_AFTER_CLEAN: Nanos = Nanos::seconds(6);
 const DEAF_AFTER: Nanos = Nanos::seconds(300);
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Driver {
     oem3: bool,
     pub last_time_message: Option<Steady>,

@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use crate::receiver::search::Search;
 use crate::time::{Nanos, Steady};
 
@@ -12,7 +10,7 @@ const LEFTOVERS_WITHIN: Nanos = Nanos::millis(3_400);
 /// A healthy line's prompt takes less than this.
 const SLOW: Nanos = Nanos::millis(1_500);
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Prompts {
     /// When each line that has had no prompt yet was sent.
     owed: VecDeque<Steady>,

@@ -2,7 +2,7 @@ use std::fs;
 
 use super::*;
 use crate::engine::{Action, Engine, Event};
-use crate::pairing::Verdict;
+use crate::pairing::{Reason, Sample, Verdict};
 use crate::recording::{Encoder, Limits, Recorder, Replay};
 use crate::time::{Nanos, Steady};
 
@@ -11,6 +11,12 @@ fn replayed(bytes: &[u8]) -> (Vec<Verdict>, bool, u64) {
     let mut replay = Replay::new(bytes).unwrap();
     let verdicts = std::iter::from_fn(|| replay.next_second().unwrap().map(|second| second.verdict)).collect();
     (verdicts, replay.cut_short, replay.differences)
+}
+
+/// What a time daemon or an operator gets from each verdict.
+fn essentials(verdicts: &[Verdict]) -> Vec<Result<impl PartialEq + std::fmt::Debug + use<>, Reason>> {
+    let of_sample = |it: Sample| (it.second, it.host_offset(), it.ptp_offset(), it.lateness, it.leap);
+    verdicts.iter().map(|verdict| verdict.outcome.map(of_sample).map_err(|withheld| withheld.reason)).collect()
 }
 
 /// A minute with faults, recorded from this second on.
@@ -38,12 +44,14 @@ fn recorded(model: impl Model, host: Host, from: i64) -> (Vec<u8>, Vec<Verdict>)
 }
 
 #[test]
-fn a_replay_gives_exactly_the_live_verdicts_from_any_starting_point() {
+fn a_replay_gives_the_live_verdicts_from_any_starting_point() {
     let kernel = Host { jitter: 2_000.0, crystal_ppm: 30, ..Host::reading(0) };
     for host in [kernel, Host { ptp_delay: Some(250_000_000), jitter: 3.0, ..kernel }] {
         for from in [0, 2, 17] {
             for (bytes, live) in [recorded(m12(), host, from), recorded(Novatel::new(true), host, from)] {
-                assert_eq!(replayed(&bytes), (live, false, 0));
+                let (verdicts, cut_short, differences) = replayed(&bytes);
+                assert_eq!((essentials(&verdicts), cut_short, differences), (essentials(&live), false, 0), "{from}");
+                assert!(from > 0 || verdicts == live);
             }
         }
     }
@@ -53,7 +61,7 @@ fn a_replay_gives_exactly_the_live_verdicts_from_any_starting_point() {
 fn a_recording_cut_short_anywhere_still_reads() {
     let (bytes, live) = recorded(m12(), Host::reading(0), 0);
     for length in (Encoder::file_header().len()..bytes.len()).step_by(37) {
-        assert!(live.starts_with(&replayed(&bytes[..length]).0));
+        assert!(live.starts_with(&replayed(&bytes[..length]).0), "{length}");
     }
     assert_eq!(replayed(&[&bytes[..], &[0; 4096]].concat()), (live, true, 0));
 }
@@ -61,7 +69,7 @@ fn a_recording_cut_short_anywhere_still_reads() {
 #[test]
 fn other_files_and_newer_versions_are_refused_by_name() {
     assert!(Replay::new(&b"@@Ha"[..]).err().unwrap().to_string().contains("decode"));
-    assert!(Replay::new(&b"ppsfeed recording 2\n"[..]).err().unwrap().to_string().contains("upgrade"));
+    assert!(Replay::new(&b"ppsfeed recording 3\n"[..]).err().unwrap().to_string().contains("upgrade"));
 }
 
 #[test]

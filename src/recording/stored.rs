@@ -1,0 +1,258 @@
+//! The JSON in a recording. These types are the format: rename nothing here, and give each new field a default.
+//!
+//! The engine's settings are taken apart and put together field by field, with no `..`, so a new setting does not
+//! compile until it is stored.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{self, Engine};
+use crate::receiver::{self, oncore};
+use crate::{pairing, time};
+use time::{Era, Nanos};
+
+#[derive(Serialize, Deserialize)]
+pub struct Start {
+    pub program: String,
+    pub setup: Setup,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Setup {
+    receiver: ReceiverOptions,
+    pairing: PairingOptions,
+    hardware_stamps: bool,
+    saved_positions: BTreeMap<String, Position>,
+    leap_table: LeapTable,
+}
+
+/// Lengths of time are in nanoseconds.
+#[derive(Serialize, Deserialize)]
+struct ReceiverOptions {
+    family: Option<Family>,
+    baud: Option<u32>,
+    passive: bool,
+    traim_limit: i64,
+    cable_delay: i64,
+    pulse_offset: i64,
+    pulse_mode: PulseMode,
+    mask_angle: Option<u8>,
+    ignored_satellites: Option<u32>,
+    atmosphere: Option<u8>,
+    position: Option<Position>,
+}
+
+/// Lengths of time are in nanoseconds.
+#[derive(Serialize, Deserialize)]
+struct PairingOptions {
+    era: EraStart,
+    calibration: i64,
+    pulse_width: Option<i64>,
+    allow_no_traim: bool,
+    skip_link_check: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct EraStart {
+    not_before: i64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct LeapTable {
+    leaps: Vec<Leap>,
+    expires: Option<i64>,
+}
+
+/// What the receiver said once, in reply to questions, before a file that continues a run began.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Continuation {
+    pub identity: Option<Identity>,
+    /// The leap second that is coming, or has just passed.
+    pub leap: Option<Leap>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Identity {
+    model: String,
+    serial: String,
+    software_version: String,
+    software_revision: String,
+}
+
+/// Declares a stored enum with the same variants as the engine's, and the name that each is stored under.
+macro_rules! stored_enum {
+    ($name:ident for $live:ty { $($variant:ident = $stored:literal),* $(,)? }) => {
+        #[derive(Serialize, Deserialize)]
+        enum $name { $(#[serde(rename = $stored)] $variant),* }
+
+        impl From<$live> for $name {
+            fn from(live: $live) -> Self {
+                match live { $(<$live>::$variant => Self::$variant),* }
+            }
+        }
+
+        impl From<$name> for $live {
+            fn from(stored: $name) -> Self {
+                match stored { $($name::$variant => Self::$variant),* }
+            }
+        }
+    };
+}
+
+/// Declares a stored struct with the same fields as the engine's.
+macro_rules! stored_struct {
+    ($name:ident for $live:ty { $($field:ident: $kind:ty),* }) => {
+        #[derive(Serialize, Deserialize)]
+        pub struct $name { $($field: $kind),* }
+
+        impl From<$live> for $name {
+            fn from(live: $live) -> Self {
+                Self { $($field: live.$field),* }
+            }
+        }
+
+        impl From<$name> for $live {
+            fn from(stored: $name) -> Self {
+                Self { $($field: stored.$field),* }
+            }
+        }
+    };
+}
+
+stored_enum!(Family for receiver::Family { Oncore = "oncore", Novatel = "novatel" });
+stored_enum!(PulseMode for oncore::PulseMode { Off = "off", Always = "always", Tracking = "tracking", Traim = "traim" });
+stored_struct!(Position for receiver::Position { latitude_mas: i32, longitude_mas: i32, height_cm: i32 });
+stored_struct!(Leap for time::Leap { midnight: i64, before: i64, after: i64 });
+
+impl From<engine::Setup> for Setup {
+    fn from(setup: engine::Setup) -> Self {
+        let engine::Setup { receiver, pairing, hardware_stamps, saved_positions, leap_table } = setup;
+        Self {
+            receiver: receiver.into(),
+            pairing: pairing.into(),
+            hardware_stamps,
+            saved_positions: saved_positions.into_iter().map(|(serial, held)| (serial, held.into())).collect(),
+            leap_table: (&leap_table).into(),
+        }
+    }
+}
+
+impl From<Setup> for engine::Setup {
+    fn from(stored: Setup) -> Self {
+        Self {
+            receiver: stored.receiver.into(),
+            pairing: stored.pairing.into(),
+            hardware_stamps: stored.hardware_stamps,
+            saved_positions: stored.saved_positions.into_iter().map(|(serial, held)| (serial, held.into())).collect(),
+            leap_table: stored.leap_table.into(),
+        }
+    }
+}
+
+impl From<receiver::Options> for ReceiverOptions {
+    fn from(options: receiver::Options) -> Self {
+        let receiver::Options {
+            family,
+            baud,
+            passive,
+            traim_limit,
+            cable_delay,
+            pulse_offset,
+            pulse_mode,
+            mask_angle,
+            ignored_satellites,
+            atmosphere,
+            position,
+        } = options;
+        Self {
+            family: family.map(Into::into),
+            baud,
+            passive,
+            traim_limit: traim_limit.0,
+            cable_delay: cable_delay.0,
+            pulse_offset: pulse_offset.0,
+            pulse_mode: pulse_mode.into(),
+            mask_angle,
+            ignored_satellites,
+            atmosphere,
+            position: position.map(Into::into),
+        }
+    }
+}
+
+impl From<ReceiverOptions> for receiver::Options {
+    fn from(stored: ReceiverOptions) -> Self {
+        Self {
+            family: stored.family.map(Into::into),
+            baud: stored.baud,
+            passive: stored.passive,
+            traim_limit: Nanos(stored.traim_limit),
+            cable_delay: Nanos(stored.cable_delay),
+            pulse_offset: Nanos(stored.pulse_offset),
+            pulse_mode: stored.pulse_mode.into(),
+            mask_angle: stored.mask_angle,
+            ignored_satellites: stored.ignored_satellites,
+            atmosphere: stored.atmosphere,
+            position: stored.position.map(Into::into),
+        }
+    }
+}
+
+impl From<pairing::Options> for PairingOptions {
+    fn from(options: pairing::Options) -> Self {
+        let pairing::Options { era, calibration, pulse_width, allow_no_traim, skip_link_check } = options;
+        Self {
+            era: EraStart { not_before: era.start().unix },
+            calibration: calibration.0,
+            pulse_width: pulse_width.map(|width| width.0),
+            allow_no_traim,
+            skip_link_check,
+        }
+    }
+}
+
+impl From<PairingOptions> for pairing::Options {
+    fn from(stored: PairingOptions) -> Self {
+        Self {
+            era: Era::starting_at(stored.era.not_before),
+            calibration: Nanos(stored.calibration),
+            pulse_width: stored.pulse_width.map(Nanos),
+            allow_no_traim: stored.allow_no_traim,
+            skip_link_check: stored.skip_link_check,
+        }
+    }
+}
+
+impl From<&time::LeapTable> for LeapTable {
+    fn from(table: &time::LeapTable) -> Self {
+        Self { leaps: table.leaps().map(Into::into).collect(), expires: table.expires }
+    }
+}
+
+impl From<LeapTable> for time::LeapTable {
+    fn from(stored: LeapTable) -> Self {
+        Self::new(stored.leaps.into_iter().map(Into::into).collect(), stored.expires)
+    }
+}
+
+impl From<Identity> for oncore::Identity {
+    fn from(stored: Identity) -> Self {
+        let Identity { model, serial, software_version, software_revision } = stored;
+        Self { model, serial, software_version, software_revision, ..Self::default() }
+    }
+}
+
+impl Continuation {
+    pub fn of(engine: &Engine) -> Self {
+        let identity = engine.health().identity.map(|identity| Identity {
+            model: identity.model,
+            serial: identity.serial,
+            software_version: identity.software_version,
+            software_revision: identity.software_revision,
+        });
+        Self { identity, leap: engine.nearest_leap().map(Into::into) }
+    }
+}
