@@ -65,6 +65,8 @@ pub struct Engine {
     passive: bool,
     /// Set in a replay whose recording no longer answers this engine's questions.
     only_listens: bool,
+    /// Set once that recording is seen to hold verdicts, which can stand in for timed replies.
+    awaits_link_proof: bool,
     last_message: Option<LastMessage>,
     /// Unix time of the latest sample.
     last_served: Option<i64>,
@@ -75,6 +77,7 @@ impl Engine {
         Self {
             passive: setup.receiver.passive,
             only_listens: false,
+            awaits_link_proof: false,
             last_message: None,
             last_served: None,
             receiver: Receiver::new(setup.receiver, setup.saved_positions),
@@ -106,7 +109,7 @@ impl Engine {
             match output {
                 Output::Report(mut report) => {
                     // A link that the recorded run had to time must still be shown to be prompt.
-                    report.answers |= self.only_listens && !self.passive;
+                    report.answers |= self.awaits_link_proof;
                     self.last_message =
                         Some(LastMessage { arrived: report.arrived, pulse_offset: report.pulse_offset });
                     pairing.report(report);
@@ -178,9 +181,14 @@ impl Engine {
         self.receiver.listen_only();
     }
 
+    /// From now on, serves only over a link that `assume_link_timed` has passed, unless the run was passive.
+    pub fn await_link_proof(&mut self) {
+        self.awaits_link_proof = !self.passive;
+    }
+
     /// Takes the latest time message to be as prompt as a timed reply would have shown.
     pub fn assume_link_timed(&mut self) {
-        if let Some(LastMessage { arrived, .. }) = self.last_message.filter(|_| !self.passive) {
+        if let Some(LastMessage { arrived, .. }) = self.last_message.filter(|_| self.awaits_link_proof) {
             self.pairing.echo(Echo { asked: arrived, answered: arrived, behind: Some(arrived) });
         }
     }

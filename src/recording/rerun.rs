@@ -182,7 +182,10 @@ impl Rerun {
     }
 
     fn add_recorded(&mut self, verdict: Verdict) {
-        if self.listening && verdict.outcome.is_ok() {
+        if self.listening {
+            self.engine.await_link_proof();
+        }
+        if verdict.outcome.is_ok() {
             self.engine.assume_link_timed();
         }
         // A withheld second's date is a guess, so the same verdict for the same event is the surer match.

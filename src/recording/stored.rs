@@ -1,4 +1,4 @@
-//! The JSON in a recording. These types are the format: rename nothing here, and give each new field a default.
+//! The JSON in a recording. These types are the format: rename nothing here. A missing setting takes its default.
 //!
 //! The engine's settings are taken apart and put together field by field, with no `..`, so a new setting does not
 //! compile until it is stored.
@@ -19,6 +19,7 @@ pub struct Start {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(default)]
 pub struct Setup {
     receiver: ReceiverOptions,
     pairing: PairingOptions,
@@ -29,6 +30,7 @@ pub struct Setup {
 
 /// Lengths of time are in nanoseconds.
 #[derive(Serialize, Deserialize)]
+#[serde(default)]
 struct ReceiverOptions {
     family: Option<Family>,
     baud: Option<u32>,
@@ -45,6 +47,7 @@ struct ReceiverOptions {
 
 /// Lengths of time are in nanoseconds.
 #[derive(Serialize, Deserialize)]
+#[serde(default)]
 struct PairingOptions {
     era: EraStart,
     calibration: i64,
@@ -126,6 +129,24 @@ stored_enum!(Family for receiver::Family { Oncore = "oncore", Novatel = "novatel
 stored_enum!(PulseMode for oncore::PulseMode { Off = "off", Always = "always", Tracking = "tracking", Traim = "traim" });
 stored_struct!(Position for receiver::Position { latitude_mas: i32, longitude_mas: i32, height_cm: i32 });
 stored_struct!(Leap for time::Leap { midnight: i64, before: i64, after: i64 });
+
+impl Default for Setup {
+    fn default() -> Self {
+        engine::Setup::default().into()
+    }
+}
+
+impl Default for ReceiverOptions {
+    fn default() -> Self {
+        receiver::Options::default().into()
+    }
+}
+
+impl Default for PairingOptions {
+    fn default() -> Self {
+        pairing::Options::default().into()
+    }
+}
 
 impl From<engine::Setup> for Setup {
     fn from(setup: engine::Setup) -> Self {

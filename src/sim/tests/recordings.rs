@@ -67,6 +67,13 @@ fn a_recording_cut_short_anywhere_still_reads() {
 }
 
 #[test]
+fn settings_that_a_start_record_leaves_out_take_their_defaults() {
+    let start = br#"{"program":"","setup":{"receiver":{"passive":true}}}"#;
+    let bytes = [b"ppsfeed recording 1\nS\0", &[2 * start.len() as u8][..], start].concat();
+    assert_eq!(replayed(&bytes), (vec![], false, 0));
+}
+
+#[test]
 fn other_files_and_newer_versions_are_refused_by_name() {
     assert!(Replay::new(&b"@@Ha"[..]).err().unwrap().to_string().contains("decode"));
     assert!(Replay::new(&b"ppsfeed recording 3\n"[..]).err().unwrap().to_string().contains("upgrade"));
