@@ -1,41 +1,99 @@
 //! Times replies, to show that messages are not running a whole second late.
 //!
-//! Late messages look perfect: each follows a pulse. But a question cannot be answered before it is asked.
+//! Late messages look perfect: each follows a pulse. But a question cannot be answered before it is asked. A receiver
+//! starts its burst of messages within 0.2 s of its pulse, and answers either at once or with a burst. So any of these
+//! shows that a burst belongs to the pulse just before it:
+//!
+//! - A reply behind it took under 0.8 s, which leaves no room for a second's delay.
+//! - It carries the reply to a *late* question, asked 0.75 s into the second before. That second's own burst had gone,
+//!   and an answer given at once would trail that burst by 0.55 s or more, however slow the line.
+//! - It carries the reply to an *early* question, asked 0.2 s or more into the second before, and the receiver is known
+//!   to answer with its bursts. Without that knowledge it could be an answer given at once, just behind a late burst.
+//!
+//! Questions are late at first. Some firmware puts a late question off until the burst after next. That proves nothing
+//! of the line, but it does show that replies come with bursts, and early questions then take every other turn.
 
 use std::collections::VecDeque;
-
-use serde::{Deserialize, Serialize};
 
 use crate::receiver::Echo;
 use crate::time::{Nanos, Steady};
 
-/// When in the second to ask: late, yet in time for the receiver's next messages.
-pub const ASK_AT: Nanos = Nanos::millis(700);
-/// A round trip this short leaves no room for a second's delay and a message's own latency.
+/// The latest in its second that a receiver starts its burst.
+const BURST_STARTS_BY: Nanos = Nanos::millis(200);
+/// A round trip this short leaves no room for a second's delay and the burst's own latency.
 const SHORT_TRIP: Nanos = Nanos::millis(800);
-/// Oncores answer with their next messages. Asked this soon before a pulse, and answered this soon after
-/// its time message starts, is also too quick for a second's delay.
-const ASKED_WITHIN: Nanos = Nanos::millis(350);
-const ANSWERED_WITHIN: Nanos = Nanos::millis(550);
-const MOST_KEPT: usize = 4;
+/// A reply that starts this soon after a time message is part of its burst.
+const BURST_LASTS: Nanos = Nanos::millis(550);
+/// The latest start of a burst, plus its length: from here on in the second, an answer given at once is clear of the burst.
+const LATE_FROM: Nanos = Nanos::millis(750);
+/// Questions are asked this long after their moment begins, as the next pulse may not be just a second on.
+const ASKING_MARGIN: Nanos = Nanos::millis(10);
+/// Late questions in a row whose replies must come with bursts. One could be a stall that bunched the bytes.
+const LATE_REPLIES_NEEDED: usize = 2;
+/// An older reply may be another receiver's, and its place in the second is no longer known.
+const REMEMBERED_FOR: Nanos = Nanos::seconds(20);
+/// Replies: enough for several of each kind.
+const MOST_KEPT: usize = 8;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Link(VecDeque<Echo>);
+#[derive(Debug, Default)]
+pub struct Link {
+    /// Oldest first.
+    echoes: VecDeque<Echo>,
+    ask_at: Option<Steady>,
+    asked_early: bool,
+}
 
 impl Link {
     pub fn add(&mut self, echo: Echo) {
-        if self.0.len() >= MOST_KEPT {
-            self.0.pop_front();
+        if self.echoes.len() >= MOST_KEPT {
+            self.echoes.pop_front();
         }
-        self.0.push_back(echo);
+        self.echoes.push_back(echo);
+    }
+
+    /// Picks the moment for the next question, unless one is planned. `top` is the latest pulse.
+    pub fn plan_question(&mut self, top: Steady, now: Steady) {
+        if self.ask_at.is_some() {
+            return;
+        }
+        self.asked_early = !self.asked_early && self.answers_with_bursts(top);
+        let moment = top + ASKING_MARGIN + if self.asked_early { BURST_STARTS_BY } else { LATE_FROM };
+        self.ask_at = Some(now + into_second(moment, now));
+    }
+
+    /// When the planned question is due.
+    pub fn deadline(&self) -> Option<Steady> {
+        self.ask_at
+    }
+
+    /// Whether to ask it now.
+    pub fn take_question(&mut self, now: Steady) -> bool {
+        self.ask_at.take_if(|due| now >= *due).is_some()
     }
 
     /// Whether a reply shows that the message which `arrived` is about the pulse at `top`, and no earlier one.
     pub fn was_prompt(&self, top: Steady, arrived: Steady) -> bool {
-        self.0.iter().filter(|echo| echo.behind == Some(arrived)).any(|echo| {
-            let with_the_next =
-                (Nanos::ZERO..ASKED_WITHIN).contains(&(top - echo.asked)) && echo.answered - arrived < ANSWERED_WITHIN;
-            with_the_next || echo.answered - echo.asked < SHORT_TRIP
+        let earliest = if self.answers_with_bursts(top) { BURST_STARTS_BY } else { LATE_FROM };
+        let telling_moments = top - Nanos::SECOND + earliest..=top;
+        self.echoes.iter().filter(|echo| echo.behind == Some(arrived)).any(|echo| {
+            let with_the_next_burst = telling_moments.contains(&echo.asked) && came_with_a_burst(echo);
+            with_the_next_burst || echo.answered - echo.asked < SHORT_TRIP
         })
     }
+
+    fn answers_with_bursts(&self, top: Steady) -> bool {
+        let is_recent_and_late =
+            |echo: &&Echo| top - echo.asked < REMEMBERED_FOR && into_second(echo.asked, top) >= LATE_FROM;
+        let latest = self.echoes.iter().rev().filter(is_recent_and_late).take(LATE_REPLIES_NEEDED);
+        latest.filter(|echo| came_with_a_burst(echo)).count() == LATE_REPLIES_NEEDED
+    }
+}
+
+fn came_with_a_burst(echo: &Echo) -> bool {
+    echo.behind.is_some_and(|message| echo.answered - message < BURST_LASTS)
+}
+
+/// How far `moment` is into its second, where seconds begin at `top`.
+fn into_second(moment: Steady, top: Steady) -> Nanos {
+    Nanos((moment - top).0.rem_euclid(Nanos::SECOND.0))
 }

@@ -12,8 +12,6 @@ mod verdict;
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 pub use claim::doubt_of_integrity;
 use claim::{Claim, Examiner};
 use edges::Edges;
@@ -37,8 +35,7 @@ const STEP_SHADOW: Nanos = Nanos::millis(300);
 const OVERDUE: Nanos = Nanos::millis(2_400);
 const MOST_WAITING: usize = 8;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
     pub era: Era,
     /// How late the timestamps are.
@@ -48,7 +45,7 @@ pub struct Options {
     pub skip_link_check: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Pairing {
     options: Options,
     examiner: Examiner,
@@ -64,7 +61,6 @@ pub struct Pairing {
     ptp_stepped: Option<Steady>,
     pulse_offset: Nanos,
     last_verdict: Steady,
-    ping_at: Option<Steady>,
     serving: bool,
 }
 
@@ -84,7 +80,6 @@ impl Pairing {
             ptp_stepped: None,
             pulse_offset: Nanos::ZERO,
             last_verdict: now,
-            ping_at: None,
             serving: false,
         }
     }
@@ -160,7 +155,7 @@ impl Pairing {
 
     /// Whether the receiver should be asked for a reply to time, now.
     pub fn take_ping(&mut self, now: Steady) -> bool {
-        self.ping_at.take_if(|due| now >= *due).is_some()
+        self.link.take_question(now)
     }
 
     pub fn deadline(&self) -> Steady {
@@ -168,7 +163,7 @@ impl Pairing {
             Some((_, Ok(claim))) => claim.latest_pulse() + EDGE_WAIT,
             _ => self.last_verdict + OVERDUE,
         };
-        self.ping_at.map_or(verdict, |ping| ping.min(verdict))
+        self.link.deadline().map_or(verdict, |ping| ping.min(verdict))
     }
 
     /// The next verdict that is due. `silence` is the reason for a second with no report.
@@ -230,8 +225,7 @@ impl Pairing {
         self.labels.pair(pulse.top, report.arrived, second, &self.link);
         let must_time_link = report.answers && !self.options.skip_link_check;
         if report.answers && self.labels.wants_link_timed() {
-            let seconds_gone = (now - pulse.top - link::ASK_AT + Nanos::millis(500)).nearest_seconds();
-            self.ping_at = Some(pulse.top + Nanos::seconds(seconds_gone) + link::ASK_AT);
+            self.link.plan_question(pulse.top, now);
         }
         if on_the_beat.is_none() {
             match self.train.challenge(pulse) {

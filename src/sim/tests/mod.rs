@@ -2,6 +2,7 @@
 
 mod labels;
 mod leaps;
+mod link;
 mod mixes;
 mod pulses;
 mod recordings;
