@@ -112,6 +112,8 @@ pub static KEYS: &[Key] = &[
         one!("TIME", receiver.cable_delay = |text| nanos_in(text, CABLE_DELAY_NS))),
     key("Receiver", "allow_no_traim", "Serve time from an Oncore that has no T-RAIM",
         Shape::Switch(|settings| &mut settings.pairing.allow_no_traim)),
+    key("Receiver", "trust_clock_offset", "Apply a large TIME offset from a receiver not known to be a NovAtel",
+        Shape::Switch(|settings| &mut settings.receiver.trust_clock_offset)),
     key("Receiver", "skip_link_check", "Trust that messages are less than a second late, without timing a reply",
         Shape::Switch(|settings| &mut settings.pairing.skip_link_check)),
 

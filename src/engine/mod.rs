@@ -193,6 +193,11 @@ impl Engine {
         }
     }
 
+    /// For a receiver that showed itself to be a NovAtel before the recording began.
+    pub fn trust_clock_offset(&mut self) {
+        self.receiver.trust_clock_offset();
+    }
+
     pub fn expect_leap(&mut self, leap: Leap) {
         self.pairing.leap_news(LeapNews::Dated { midnight: leap.midnight, before: leap.before, after: leap.after });
     }

@@ -67,7 +67,8 @@ pub fn novatel(data: &[u8]) {
                 [&[0xAA, 0x44, 0x12, 28, id, 0, 0, 0, length, 0][..], &padded(body, 18 + usize::from(length))].concat();
             [&frame[..], &crc32(&frame).to_le_bytes()].concat()
         };
-        let text = [[&b"TM1A,"[..], b"UTCA,", b"TIMEA,", b"IONUTCA,"][usize::from(kind % 4)], body].concat();
+        let text =
+            [[&b"TM1A,"[..], b"UTCA,", b"TIMEA,", b"IONUTCA,", b"VERSIONA,"][usize::from(kind % 5)], body].concat();
         match kind % 8 {
             0 | 1 => [b"$", &text[..], format!("*{:02X}\r\n", xor(&text)).as_bytes()].concat(),
             2 | 3 => [b"#", &text[..], format!("*{:08x}\r\n", crc32(&text)).as_bytes()].concat(),

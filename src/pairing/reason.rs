@@ -68,7 +68,7 @@ reasons! {
     ClockSettling "clock_settling" "the receiver's clock model is not valid"
         "Wait a few minutes; then check the antenna.";
     OffsetUncertain "offset_uncertain" "the receiver's clock offset is too uncertain to apply"
-        "Check the antenna, or raise `traim_limit`. A clone that reports a large offset with no uncertainty is not supported.";
+        "Check the antenna, or raise `traim_limit`. An offset over 1 us is applied only for a known NovAtel: if you have measured that the pulse has it, set `trust_clock_offset`.";
     BadLabel "bad_label" "the time message has a field out of range"
         "If it recurs, check the cable for noise.";
     UtcUnknown "utc_unknown" "the receiver does not know the UTC offset yet"

@@ -88,6 +88,11 @@ impl Receiver {
         self.options.baud = Some(self.baud);
     }
 
+    /// From now on, applies a NovAtel's clock offset however large.
+    pub fn trust_clock_offset(&mut self) {
+        self.options.trust_clock_offset = true;
+    }
+
     /// The rate at which to open the port.
     pub fn baud(&self) -> u32 {
         self.baud
@@ -121,7 +126,7 @@ impl Receiver {
         let Phase::Found(found) = &self.phase else { return Health { baud: self.baud, heard, ..Health::default() } };
         let own = match &found.driver {
             Driver::Oncore(driver) => driver.health(&self.options),
-            Driver::Novatel(_) => Health::default(),
+            Driver::Novatel(driver) => driver.health(),
         };
         Health { protocol: Some(found.protocol), baud: self.baud, heard, ..own }
     }

@@ -35,6 +35,8 @@ pub struct Options {
     /// Bit 0 ionosphere, bit 1 troposphere.
     pub atmosphere: Option<u8>,
     pub position: Option<Position>,
+    /// The pulse has the clock offset that a TIME log reports, even if the receiver is not known to be a NovAtel.
+    pub trust_clock_offset: bool,
 }
 
 impl Default for Options {
@@ -51,6 +53,7 @@ impl Default for Options {
             ignored_satellites: None,
             atmosphere: None,
             position: None,
+            trust_clock_offset: false,
         }
     }
 }

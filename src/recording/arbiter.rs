@@ -32,6 +32,8 @@ pub struct Arbiter {
     agreements: u32,
     /// Recorded samples that have stood since the engine last served.
     warm_up: u32,
+    /// The engine has found fault with a recorded sample since it last served, so its waiting is no mere warm-up.
+    overruled: bool,
     last_served: Option<Sample>,
 }
 
@@ -66,6 +68,7 @@ impl Arbiter {
         if let (Ruling::Present, Some(&Verdict { outcome: Ok(sample), .. })) = (ruling, present) {
             self.last_served = Some(sample);
             self.warm_up = 0;
+            self.overruled = false;
             self.agreements = self.agreements.saturating_add(agreed.into());
         }
         ruling
@@ -80,7 +83,8 @@ impl Arbiter {
             return Ruling::Recorded;
         }
         let only_waiting = doubt.is_none_or(|reason| self.is_only_waiting(reason));
-        if !only_waiting || self.warm_up >= LONGEST_WARM_UP {
+        self.overruled |= !only_waiting;
+        if self.overruled || self.warm_up >= LONGEST_WARM_UP {
             return Ruling::Present;
         }
         self.warm_up += 1;

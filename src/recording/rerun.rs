@@ -15,8 +15,8 @@ use super::stored::{Continuation, LeapTable};
 use super::version1;
 use crate::engine::{Action, Engine, Event, Setup};
 use crate::pairing::Verdict;
-use crate::receiver::Health;
 use crate::receiver::oncore::Identity;
+use crate::receiver::{Health, novatel};
 use crate::time::{Nanos, Steady};
 
 /// Verdicts dated closer together than this are about the same second.
@@ -132,6 +132,9 @@ impl Rerun {
         self.listen_only();
         self.arbiter.begin_mid_run();
         self.identity = continuation.identity.map(Into::into);
+        if self.identity.as_ref().is_some_and(novatel::is_a_novatel) {
+            self.engine.trust_clock_offset();
+        }
         if let Some(leap) = continuation.leap {
             self.engine.expect_leap(leap.into());
         }

@@ -43,6 +43,7 @@ struct ReceiverOptions {
     ignored_satellites: Option<u32>,
     atmosphere: Option<u8>,
     position: Option<Position>,
+    trust_clock_offset: bool,
 }
 
 /// Lengths of time are in nanoseconds.
@@ -187,6 +188,7 @@ impl From<receiver::Options> for ReceiverOptions {
             ignored_satellites,
             atmosphere,
             position,
+            trust_clock_offset,
         } = options;
         Self {
             family: family.map(Into::into),
@@ -200,6 +202,7 @@ impl From<receiver::Options> for ReceiverOptions {
             ignored_satellites,
             atmosphere,
             position: position.map(Into::into),
+            trust_clock_offset,
         }
     }
 }
@@ -218,6 +221,7 @@ impl From<ReceiverOptions> for receiver::Options {
             ignored_satellites: stored.ignored_satellites,
             atmosphere: stored.atmosphere,
             position: stored.position.map(Into::into),
+            trust_clock_offset: stored.trust_clock_offset,
         }
     }
 }

@@ -77,6 +77,8 @@ pub fn run(seed: u64, tally: &mut Tally) {
         let model = random_oncore(&mut trial.setup.receiver, &mut trial.random);
         trial.play(model, tally);
     } else {
+        // A passive receiver cannot be asked whether it is a NovAtel.
+        trial.setup.receiver.trust_clock_offset = trial.setup.receiver.passive;
         let model = random_novatel(&trial.setup.receiver, &mut trial.random);
         trial.play(model, tally);
     }

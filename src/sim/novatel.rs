@@ -17,10 +17,13 @@ pub struct Novatel {
     pub deaf: bool,
     /// Its clock is unsteered, and gains this many ns a second.
     pub drift: i64,
+    /// A Unicore UM980, at its worst: the pulse is on time, whatever offset it reports.
+    unicore: bool,
     pub lines_heard: Vec<String>,
     heard: Vec<u8>,
     prompts: usize,
     leap_log_due: bool,
+    version_due: bool,
 }
 
 fn oem3_frame(id: u32, body: &[u8]) -> Vec<u8> {
@@ -55,7 +58,19 @@ fn words<const N: usize>(numbers: [i64; N]) -> Vec<u8> {
 impl Novatel {
     pub fn new(oem3: bool) -> Self {
         let (logs, lines_heard, heard) = Default::default();
-        Self { oem3, baud: 9600, logs, deaf: false, drift: 0, lines_heard, heard, prompts: 0, leap_log_due: false }
+        Self {
+            oem3,
+            baud: 9600,
+            logs,
+            deaf: false,
+            drift: 0,
+            unicore: false,
+            version_due: false,
+            lines_heard,
+            heard,
+            prompts: 0,
+            leap_log_due: false,
+        }
     }
 
     /// Sends this log, and hears nothing.
@@ -63,7 +78,15 @@ impl Novatel {
         Self { logs: [log.into()].into(), deaf: true, ..Self::new(log.starts_with("TM1")) }
     }
 
+    pub fn unicore() -> Self {
+        Self { unicore: true, ..Self::new(false) }
+    }
+
     fn clock_ahead(&self, index: i64) -> i64 {
+        if self.unicore {
+            // As in SatPulse's capture.
+            return -110_000 + 828 * index;
+        }
         index * 37 % 160 - 80 + self.drift * index
     }
 
@@ -108,6 +131,16 @@ impl Novatel {
         }
     }
 
+    fn version_log(&self) -> Vec<u8> {
+        let body = if self.unicore {
+            r#"VERSIONA,79,GPS,FINE,2453,0,0,0,18,0;"UM980","R4.10Build13504","HRPT00-S10C-P","SIM003","0","2024/04/03""#.into()
+        } else {
+            let card = r#"GPSCARD,"FFNRNNCBN","SIM002","OEM7700-1.00","OM7CR0810RN0000","OM7BR0001RBG000","2021/Dec/06","11:16:48""#;
+            format!("VERSIONA,COM1,0,75.0,FINESTEERING,2453,0.000,02000000,3681,16809;1,{card}")
+        };
+        format!("#{body}*{:08x}\r\n", crc32(body.as_bytes())).into()
+    }
+
     fn leap_log(&self, second: &Second) -> Vec<u8> {
         let leap = second.broadcast_or_last();
         let last_day = leap.midnight - DAY - GPS_EPOCH;
@@ -135,6 +168,7 @@ impl Model for Novatel {
             match line.split(' ').collect::<Vec<_>>()[..] {
                 ["LOG", name, "ONTIME", "1"] if name.starts_with(time) => drop(self.logs.insert(name.into())),
                 ["LOG", name, "ONCHANGED"] if name == leap => self.leap_log_due = true,
+                ["LOG", "VERSIONA", "ONCE"] if !self.oem3 => self.version_due = true,
                 _ => {}
             }
             self.prompts += 1;
@@ -144,11 +178,13 @@ impl Model for Novatel {
 
     fn lose_power(&mut self) {
         (self.heard, self.prompts, self.leap_log_due) = Default::default();
+        self.version_due = false;
         self.logs.retain(|_| self.deaf);
     }
 
     fn pulse(&self, second: &Second) -> Option<Pulse> {
-        Some(Pulse { late: self.strobe(second.index) - self.clock_ahead(second.index), width: 1_000_000, count: 1 })
+        let late = if self.unicore { 0 } else { self.strobe(second.index) - self.clock_ahead(second.index) };
+        Some(Pulse { late, width: 1_000_000, count: 1 })
     }
 
     fn burst(&mut self, second: &Second) -> Vec<u8> {
@@ -156,6 +192,9 @@ impl Model for Novatel {
         let mut bytes: Vec<u8> = logs.flat_map(|name| self.time_log(name, second)).collect();
         let prompt: &[u8] = if self.oem3 { b"Com1>\r\n" } else { b"\r\n<OK\r\n[COM1]" };
         bytes.extend(prompt.repeat(std::mem::take(&mut self.prompts)));
+        if std::mem::take(&mut self.version_due) {
+            bytes.extend(self.version_log());
+        }
         if !second.utc_unknown && !second.defer_leap_news && std::mem::take(&mut self.leap_log_due) {
             bytes.extend(self.leap_log(second));
         }

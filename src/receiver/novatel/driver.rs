@@ -3,10 +3,14 @@
 use super::EMPTY_LINE;
 use super::log::{Log, TimeLog};
 use super::prompts::Prompts;
+use super::version::{self, ASK_VERSION};
 use crate::receiver::framer::{Frame, Kind};
+use crate::receiver::oncore::Identity;
 use crate::receiver::requests::Request;
 use crate::receiver::search::Search;
-use crate::receiver::{Context, Correction, Echo, Integrity, Label, Output, Protocol, PulseShape, Report, Setup};
+use crate::receiver::{
+    Context, Correction, Echo, Health, Integrity, Label, Options, Output, Protocol, PulseShape, Report, Setup,
+};
 use crate::time::{Nanos, Steady};
 
 /// TM1 has been seen to start 0.8 s after its pulse, so no latency under a second is suspect.
@@ -18,6 +22,10 @@ const TOO_SLOW: Nanos = Nanos::millis(2_300);
 /// A receiver that gives no prompt for this long, on a clean line or on any, does not answer.
 const DEAF_AFTER_CLEAN: Nanos = Nanos::seconds(6);
 const DEAF_AFTER: Nanos = Nanos::seconds(300);
+/// In seconds. A steered clock stays within 50 ns. Clones report far more, and their pulse may not have it.
+const LARGE_OFFSET: f64 = 1e-6;
+/// The version can hold a 9600 baud line for most of a second, so unless it is needed it waits for start-up to end.
+const ASK_VERSION_AFTER: Nanos = Nanos::seconds(20);
 
 #[derive(Debug)]
 pub struct Driver {
@@ -34,6 +42,9 @@ pub struct Driver {
     skip_next: bool,
     leap_request: Request,
     heard_leap_log: bool,
+    identity: Option<Identity>,
+    version_request: Request,
+    version_asked: bool,
     prompts: Prompts,
     found: Steady,
     /// The noise count, and since when it has stood there.
@@ -53,10 +64,17 @@ impl Driver {
             skip_next: false,
             leap_request: Request::default(),
             heard_leap_log: false,
+            identity: None,
+            version_request: Request::default(),
+            version_asked: false,
             prompts: Prompts::new(search, now),
             found: now,
             clean: (0, now),
         }
+    }
+
+    pub fn health(&self) -> Health {
+        Health { identity: self.identity.clone(), ..Health::default() }
     }
 
     pub fn deadline(&self) -> Option<Steady> {
@@ -68,6 +86,9 @@ impl Driver {
             && let Some(asked) = self.prompts.heard(context.now)
         {
             context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
+        }
+        if let Some(identity) = version::identity_in(frame) {
+            self.hear_identity(identity);
         }
         match Log::decode(frame) {
             Some(Log::Time(_)) if std::mem::take(&mut self.skip_next) => self.last_time_message = Some(frame.arrived),
@@ -110,6 +131,31 @@ impl Driver {
         }
     }
 
+    fn hear_identity(&mut self, identity: Identity) {
+        if self.identity.as_ref() != Some(&identity) {
+            let Identity { model, serial, software_version, .. } = &identity;
+            log::info!("the receiver is model {model}, serial number {serial}, firmware {software_version}");
+            self.identity = Some(identity);
+        }
+    }
+
+    /// Asks until it is answered if time depends on it, and otherwise once.
+    fn ask_for_version(&mut self, needed: bool, context: &mut Context) {
+        let convenient = !self.version_asked && context.now - self.found >= ASK_VERSION_AFTER;
+        if !self.oem3 && self.identity.is_none() && (needed || convenient) && self.version_request.due(context) {
+            self.version_asked = true;
+            self.send(ASK_VERSION, context);
+        }
+    }
+
+    /// Whether the log has a large offset that its pulse is not known to share.
+    fn has_doubtful_offset(&self, log: &TimeLog, options: &Options) -> bool {
+        // No clone is known to send TM1. One has been seen to send TIME with a deviation of zero.
+        let known_novatel = self.oem3 || self.identity.as_ref().is_some_and(version::is_a_novatel);
+        let trusted = options.trust_clock_offset || (known_novatel && log.offset_std_s > 0.0);
+        log.offset_s.abs() > LARGE_OFFSET && !trusted
+    }
+
     fn send(&mut self, line: &[u8], context: &mut Context) {
         self.prompts.sent(context.now);
         context.out.push(Output::Send(line.to_vec()));
@@ -137,10 +183,14 @@ impl Driver {
         if answers && keeps_up && matches!(label, Label::Gps { .. }) {
             self.ask_for_leap_log(context);
         }
+        let doubtful_offset = log.is_settled() && self.has_doubtful_offset(log, context.options);
+        if answers && keeps_up {
+            self.ask_for_version(doubtful_offset, context);
+        }
         context.out.push(Output::Report(Report {
             arrived,
             label,
-            integrity: integrity(log, context.options.traim_limit),
+            integrity: integrity(log, doubtful_offset, context.options.traim_limit),
             setup: Setup::Confirmed,
             // A NovAtel is not told of the cable, so its pulse is late by that much.
             correction: Correction::This(log.lateness() + context.options.cable_delay),
@@ -152,12 +202,10 @@ impl Driver {
     }
 }
 
-fn integrity(log: &TimeLog, limit: Nanos) -> Integrity {
-    // Some clones report a large offset with no uncertainty; whether their pulse has it is not known.
-    let unfounded = log.offset_std_s == 0.0 && log.offset_s.abs() > limit.as_seconds_f64();
+fn integrity(log: &TimeLog, doubtful_offset: bool, limit: Nanos) -> Integrity {
     if !log.is_settled() {
         Integrity::ClockSettling
-    } else if unfounded || log.offset_std_s > limit.as_seconds_f64() {
+    } else if doubtful_offset || log.offset_std_s > limit.as_seconds_f64() {
         Integrity::OffsetUncertain
     } else {
         Integrity::Good

@@ -5,10 +5,12 @@ mod log;
 mod prompts;
 #[cfg(test)]
 mod tests;
+mod version;
 mod wire;
 
 pub use driver::Driver;
 pub use log::{Log, name_of};
+pub use version::is_a_novatel;
 #[cfg(any(test, feature = "internals"))]
 pub use wire::crc32;
 pub use wire::scan;

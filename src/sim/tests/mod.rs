@@ -1,5 +1,6 @@
 //! The engine in virtual time, against the models' truth.
 
+mod clones;
 mod labels;
 mod leaps;
 mod link;

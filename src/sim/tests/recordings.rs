@@ -4,7 +4,7 @@ use super::*;
 use crate::engine::{Action, Engine, Event};
 use crate::pairing::{Reason, Sample, Verdict};
 use crate::recording::{Encoder, Limits, Recorder, Replay};
-use crate::time::{Nanos, Steady};
+use crate::time::{Leap, LeapFlag, Nanos, Steady};
 
 /// The verdicts, whether the file was cut short, and how many verdicts differ from the recorded ones.
 fn replayed(bytes: &[u8]) -> (Vec<Verdict>, bool, u64) {
@@ -21,7 +21,21 @@ fn essentials(verdicts: &[Verdict]) -> Vec<Result<impl PartialEq + std::fmt::Deb
 
 /// A minute with faults, recorded from this second on.
 fn recorded(model: impl Model, host: Host, from: i64) -> (Vec<u8>, Vec<Verdict>) {
-    let mut world = World::new(model, host, Setup::default(), 1);
+    let world = World::new(model, host, Setup::default(), 1);
+    record(world, Calendar { start: START, leap: None }, from, |second| {
+        second.solution = (second.index == 20).into();
+        second.garbled = (second.index == 30).into();
+        second.step = (second.index == 40).then_some((500_000_000, -BILLION));
+        second.unplugged = second.index == 45;
+    })
+}
+
+fn record<M: Model>(
+    mut world: World<M>,
+    calendar: Calendar,
+    from: i64,
+    stage: fn(&mut Second),
+) -> (Vec<u8>, Vec<Verdict>) {
     for index in 0..60 {
         if index == from {
             let now = world.host.steady(index * BILLION - 20_000_000);
@@ -29,18 +43,94 @@ fn recorded(model: impl Model, host: Host, from: i64) -> (Vec<u8>, Vec<Verdict>)
             world.engine.iter().for_each(|engine| recording.start(now, &world.setup, Some(engine)));
             world.outcomes.clear();
         }
-        let second = Calendar { start: START, leap: None }.second(index);
-        let step = (index == 40).then_some((500_000_000, -BILLION));
-        world.play(&Second {
-            solution: (index == 20).into(),
-            garbled: (index == 30).into(),
-            unplugged: index == 45,
-            step,
-            ..second
-        });
+        let mut second = calendar.second(index);
+        stage(&mut second);
+        world.play(&second);
     }
     let bytes = [Encoder::file_header().into_bytes(), world.recording.unwrap().bytes].concat();
     (bytes, world.outcomes.iter().map(|outcome| outcome.verdict).collect())
+}
+
+fn on_a_plain_host<M: Model>(model: M) -> World<M> {
+    World::new(model, Host::reading(0), Setup::default(), 1)
+}
+
+/// As another release would have made it: its first command is not this engine's.
+fn with_another_first_command(mut bytes: Vec<u8>) -> Vec<u8> {
+    let probe = bytes.windows(2).position(|pair| pair == b"@@").unwrap();
+    bytes[probe] = b'?';
+    bytes
+}
+
+fn samples(verdicts: &[Verdict]) -> Vec<Verdict> {
+    verdicts.iter().copied().filter(|verdict| verdict.outcome.is_ok()).collect()
+}
+
+#[track_caller]
+fn assert_replay_serves_the_same((bytes, live): (Vec<u8>, Vec<Verdict>)) {
+    assert!(samples(&live).len() >= 10);
+    assert_eq!(essentials(&samples(&replayed(&bytes).0)), essentials(&samples(&live)));
+}
+
+#[test]
+fn a_recording_that_answers_other_commands_is_served_whole() {
+    let kernel = Host::reading(0);
+    for host in [kernel, Host { ptp_delay: Some(250_000_000), ..kernel }] {
+        let oncores =
+            [Variant::M12Timing, Variant::UtPlus, Variant::Vp].map(|it| recorded(Oncore::new(it).holding(), host, 0));
+        let novatels = [true, false].map(|oem3| recorded(Novatel::new(oem3), host, 0));
+        for (bytes, live) in oncores.into_iter().chain(novatels) {
+            assert_replay_serves_the_same((with_another_first_command(bytes), live));
+        }
+    }
+}
+
+#[test]
+fn a_late_line_is_not_served_for_want_of_a_timed_reply() {
+    let calendar = Calendar { start: START, leap: None };
+    let (bytes, _) = record(on_a_plain_host(m12()), calendar, 0, |second| second.latency += BILLION);
+    let verdicts = replayed(&with_another_first_command(bytes)).0;
+    assert!(verdicts.len() > 50 && samples(&verdicts).is_empty());
+}
+
+#[test]
+fn a_continuing_file_is_served_whole_though_its_replies_came_earlier() {
+    for variant in [Variant::UtPlus, Variant::Vp] {
+        assert_replay_serves_the_same(recorded(Oncore::new(variant).holding(), Host::reading(0), 17));
+    }
+    let mut unsteered = Novatel::new(false);
+    unsteered.drift = 1_600;
+    let midnight = 1_814_400_000;
+    let leap_day = Calendar { start: midnight - 3_600, leap: Some(Leap { midnight, before: 18, after: 19 }) };
+    let recording = record(on_a_plain_host(unsteered), leap_day, 17, |_| ());
+    assert!(recording.1.iter().all(|verdict| verdict.outcome.unwrap().leap == LeapFlag::Insert));
+    assert_replay_serves_the_same(recording);
+}
+
+#[test]
+fn a_file_that_begins_amid_wrong_labels_serves_none_of_them_and_all_that_follow() {
+    let stage = |second: &mut Second| second.label_error = -i64::from((15..35).contains(&second.index));
+    for from in [13, 20, 33] {
+        assert_replay_serves_the_same(record(
+            on_a_plain_host(m12()),
+            Calendar { start: START, leap: None },
+            from,
+            stage,
+        ));
+    }
+}
+
+#[test]
+fn a_recorded_sample_does_not_stand_against_the_present_engines_doubt() {
+    let mut trusting = on_a_plain_host(Novatel::unicore());
+    trusting.setup.receiver.trust_clock_offset = true;
+    let (mut bytes, live) = record(trusting, Calendar { start: START, leap: None }, 0, |_| ());
+    // As a release without that setting, which trusted every offset, would have recorded it.
+    let name = b"trust_clock_offset";
+    let setting = bytes.windows(name.len()).position(|text| text == name).unwrap();
+    bytes[setting] = b'?';
+    assert!(samples(&live).len() > 50);
+    assert_eq!(samples(&replayed(&bytes).0), []);
 }
 
 #[test]
