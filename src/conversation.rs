@@ -45,6 +45,9 @@ impl Conversation {
         let (mut search, mut outputs) = (Search::new(options.baud.unwrap_or(USUAL_BAUD), None, started), Vec::new());
         let patience = if options.baud.is_some() && !may_change { Nanos::seconds(5) } else { SEARCH_FOR };
         while host_clock::steady() - started < patience && (may_change || search.heard != Heard::Nmea) {
+            if let Some(presumed) = search.presumed(host_clock::steady()) {
+                return Ok(Ok((self.confirm_generation(presumed)?, search.baud)));
+            }
             search.tick(options, host_clock::steady(), &mut outputs);
             for output in outputs.drain(..) {
                 match output {
@@ -67,6 +70,12 @@ impl Conversation {
             }
         }
         Ok(Err(search.heard))
+    }
+
+    /// Asks questions that only one generation of Oncore answers.
+    fn confirm_generation(&mut self, presumed: Protocol) -> Result<Protocol, String> {
+        self.send(&[Id::Gd, Id::Gc, Id::En].map(Command::Ask))?;
+        Ok(self.wait_for(REPLY_WITHIN, |id, _| oncore::generation_of(id))?.unwrap_or(presumed))
     }
 
     /// Checks every command before it sends any.

@@ -43,6 +43,11 @@ impl Decoder {
     pub fn take(&mut self, frame: Frame, decoded: &mut Vec<Decoded>) {
         match Id::of(frame.bytes).filter(|_| frame.kind == Kind::Oncore) {
             Some(id) => self.take_oncore(id, Message::decode(id, frame.bytes), decoded),
+            None if frame.kind == Kind::Oncore => {
+                self.finish(decoded);
+                let message = String::from_utf8_lossy(frame.bytes.get(2..4).unwrap_or_default()).into_owned();
+                decoded.push(Decoded { message, utc: None, content: Content::Other { length: frame.bytes.len() } });
+            }
             None if frame.kind.has_checksum() => {
                 self.finish(decoded);
                 let log = Log::decode(frame);

@@ -114,6 +114,8 @@ pub static KEYS: &[Key] = &[
         Shape::Switch(|settings| &mut settings.pairing.allow_no_traim)),
     key("Receiver", "trust_clock_offset", "Apply a large TIME offset from a receiver not known to be a NovAtel",
         Shape::Switch(|settings| &mut settings.receiver.trust_clock_offset)),
+    key("Receiver", "allow_traim_unknown", "Serve time while T-RAIM cannot judge it; never during an alarm",
+        Shape::Switch(|settings| &mut settings.receiver.allow_traim_unknown)),
     key("Receiver", "skip_link_check", "Trust that messages are less than a second late, without timing a reply",
         Shape::Switch(|settings| &mut settings.pairing.skip_link_check)),
 
@@ -146,8 +148,6 @@ pub static KEYS: &[Key] = &[
         one!("TIME", pairing.pulse_width = |text| duration(text, Nanos::micros(1)..=WIDEST_PULSE - Nanos::millis(50)))),
     key("Pulse", "calibration", "How late the timestamps are; negative if early [default: 0ns]",
         one!("TIME", pairing.calibration = |text| duration(text, Nanos::millis(-10)..=Nanos::millis(10)))),
-    key("Pulse", "low_latency", "Keep the processors out of deep idle for a few ms around each edge",
-        Shape::Switch(|settings| &mut settings.low_latency)),
 
     key("Outputs", "shm", "Feed this NTP shared memory unit; may be repeated",
         Shape::Many("UNIT", |settings, values| distinct(values, |text| whole(text, 0..=255)).map(|units| settings.shm = units))),

@@ -110,7 +110,7 @@ fn doubt_of_setup(setup: Setup) -> Option<Reason> {
 pub fn doubt_of_integrity(integrity: Integrity, allow_no_traim: bool) -> Option<Reason> {
     match integrity {
         _ if !Gate::Integrity.stands() => None,
-        Integrity::Good => None,
+        Integrity::Good | Integrity::CheckWaived => None,
         Integrity::Unmonitored if allow_no_traim => None,
         Integrity::Unmonitored => Some(Reason::NoTraim),
         Integrity::TraimAlarm => Some(Reason::TraimAlarm),

@@ -58,7 +58,7 @@ reasons! {
     TraimAlarm "traim_alarm" "T-RAIM is in alarm"
         "If it lasts, check whether the antenna has moved from the held position, and look for interference.";
     TraimUnknown "traim_unknown" "T-RAIM cannot judge the time"
-        "It needs more satellites, or a higher `traim_limit`. With `passive`, check that it is switched on.";
+        "It needs more satellites, or a higher `traim_limit`. With `passive`, check that it is switched on. For a poor view of the sky, see `allow_traim_unknown`.";
     TraimOff "traim_off" "T-RAIM is switched off"
         "Run without `passive`, and it is switched on.";
     TraimMissing "traim_missing" "the T-RAIM message for this second was lost or late"
@@ -72,7 +72,7 @@ reasons! {
     BadLabel "bad_label" "the time message has a field out of range"
         "If it recurs, check the cable for noise.";
     UtcUnknown "utc_unknown" "the receiver does not know the UTC offset yet"
-        "Wait up to 12.5 minutes after a cold start. With `passive`, an eight-channel Oncore must send @@Bo.";
+        "Wait up to 12.5 minutes after a cold start. With `passive`, an eight-channel Oncore must send @@Bo, which a VP cannot.";
     UtcOffsetStale "utc_offset_stale" "the receiver's leap second count is out of date"
         "Wait up to 12.5 minutes for the broadcast. After a deleted leap second, update leap-seconds.list.";
     LeapSecond "leap_second" "this is a leap second"

@@ -51,7 +51,7 @@ pub struct Tally {
 }
 
 /// Holds at most one frame (32 KiB) more than the last `push`, provided that `next` is drained.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Framer {
     buffer: Vec<u8>,
     head: usize,
@@ -157,8 +157,11 @@ mod tests {
     use super::*;
 
     const GE: &[u8] = b"@@Ge\x01\x23\r\n";
+    const UNKNOWN: &[u8] = b"@@Zz\r\n@@\x27\r\n";
     const TM1A: &[u8] = b"$TM1A,794,414634.999999966,-0.000000078,0.000000021,-9.999999998,0*57";
-    const FALSE_STARTS: [&[u8]; 7] = [
+    const FALSE_STARTS: [&[u8]; 9] = [
+        b"@@Hr",
+        b"@@Zz",
         b"@",
         b"@@Cj",
         b"@@Ha",
@@ -186,7 +189,7 @@ mod tests {
     }
 
     fn stream() -> impl Strategy<Value = Vec<u8>> {
-        let known = [&FALSE_STARTS[..], &[GE, TM1A, b"Com1>\r\n", b"\r\n<OK\r\n[COM1]"]].concat();
+        let known = [&FALSE_STARTS[..], &[GE, UNKNOWN, TM1A, b"Com1>\r\n", b"\r\n<OK\r\n[COM1]"]].concat();
         let piece = prop_oneof![
             proptest::sample::select(known).prop_map(<[u8]>::to_vec),
             proptest::collection::vec(any::<u8>(), 0..40),
@@ -227,6 +230,21 @@ mod tests {
     fn a_frame_inside_a_payload_is_payload() {
         let outer = oncore::frame(oncore::Id::Hn, &[GE, &[0; 63]].concat());
         assert_eq!(frames(&outer, std::iter::repeat(1)).0, [outer]);
+    }
+
+    #[test]
+    fn a_well_formed_frame_of_any_name_is_not_noise() {
+        let (found, tally, _) = frames(&[UNKNOWN, GE, UNKNOWN].concat(), std::iter::repeat(1));
+        assert_eq!(found, [UNKNOWN, GE, UNKNOWN]);
+        assert_eq!(tally, Tally { frames: 3, bad_checksums: 0, skipped_bytes: 0 });
+    }
+
+    #[test]
+    fn a_damaged_unknown_frame_never_swallows_the_next() {
+        for checksum in 0..=u8::MAX {
+            let stream = [b"@@Zz\x01", &[checksum][..], b"\r\n", GE].concat();
+            assert_eq!(frames(&stream, std::iter::empty()).0.last().unwrap(), GE);
+        }
     }
 
     #[test]

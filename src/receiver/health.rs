@@ -27,6 +27,35 @@ pub struct Health {
     pub sawtooth_sign: Option<SignResult>,
     /// Commands, such as `@@Ay`, whose settings are still unconfirmed.
     pub unconfirmed: Vec<String>,
+    /// Commands that the firmware has been found to lack.
+    pub lacks: Vec<String>,
+    /// Those of them that a configured setting needs.
+    pub unapplied: Vec<String>,
+    pub allow_traim_unknown: bool,
+}
+
+pub const TRAIM_UNKNOWN_WARNING: &str = "`allow_traim_unknown` is set: while T-RAIM cannot judge the time, \
+     it is served unchecked, and one faulty satellite could make it wrong";
+
+impl Health {
+    /// Where the receiver is not run as safely, or as exactly, as it could be.
+    pub fn setup_warnings(&self) -> Vec<String> {
+        let mut warnings: Vec<String> = self.unapplied.iter().map(|command| unapplied_warning(command)).collect();
+        if self.allow_traim_unknown {
+            warnings.push(TRAIM_UNKNOWN_WARNING.into());
+        }
+        warnings
+    }
+}
+
+pub fn unapplied_warning(command: &str) -> String {
+    let key = match command {
+        "@@Ay" => "`pulse_offset`",
+        "@@Gc" => "`pulse_mode`",
+        "@@Gf" => "`traim_limit`",
+        _ => "a setting",
+    };
+    format!("{key} has no effect, because the receiver has no {command}; remove it from the configuration")
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

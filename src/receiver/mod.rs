@@ -11,7 +11,7 @@ mod requests;
 pub mod search;
 
 use framer::{Framer, Tally};
-pub use health::{Health, Heard, Protocol};
+pub use health::{Health, Heard, Protocol, TRAIM_UNKNOWN_WARNING};
 pub use options::{Family, Options, SavedPositions};
 pub use position::{MILLIARCSECONDS_PER_DEGREE, Position};
 pub use report::{Correction, Echo, Integrity, Label, LeapNews, PulseShape, Report, Setup};
@@ -107,6 +107,12 @@ impl Receiver {
         self.phase = Phase::Searching(Search::new(self.baud, None, now));
     }
 
+    /// As `opened`, for a receiver that has been found already.
+    pub fn opened_on(&mut self, protocol: Protocol, now: Steady) {
+        self.framer.clear();
+        self.phase = Phase::Found(Found::new(protocol, &Search::new(self.baud, None, now), now));
+    }
+
     pub fn closed(&mut self) {
         self.framer.clear();
         self.phase = Phase::Closed;
@@ -164,6 +170,12 @@ impl Receiver {
             }
         }
         context.noise = framer.tally().skipped_bytes;
+        if let Phase::Searching(search) = phase
+            && let Some(protocol) = search.presumed(now)
+        {
+            *baud = search.baud;
+            *phase = Phase::Found(Found::new(protocol, search, now));
+        }
         match phase {
             Phase::Closed => {}
             Phase::Searching(search) => {
@@ -220,7 +232,22 @@ impl Found {
         }
     }
 
+    /// Until its first time message, an Oncore's generation may have been only presumed.
+    fn correct_generation(&mut self, frame: &[u8], now: Steady) {
+        if !self.protocol.is_oncore() || self.driver.last_time_message().is_some() {
+            return;
+        }
+        if let Some(shown) = oncore::protocol_of(frame).filter(|&shown| shown != self.protocol) {
+            self.driver = Driver::Oncore(Box::new(oncore::Driver::new(shown)));
+            self.protocol = shown;
+            self.since = now;
+        }
+    }
+
     fn hear(&mut self, frame: framer::Frame, context: &mut Context) {
+        if frame.kind == framer::Kind::Oncore {
+            self.correct_generation(frame.bytes, context.now);
+        }
         match &mut self.driver {
             Driver::Oncore(driver) if frame.kind == framer::Kind::Oncore => driver.hear(frame, context),
             Driver::Novatel(driver) if frame.kind != framer::Kind::Oncore => driver.hear(frame, context),

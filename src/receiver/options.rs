@@ -2,14 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::Position;
 use super::oncore::PulseMode;
 use crate::time::Nanos;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
     Oncore,
     Novatel,
@@ -19,13 +16,14 @@ pub enum Family {
 pub type SavedPositions = BTreeMap<String, Position>;
 
 /// `None` means "find out" for the first two, and "leave it as it is" for the rest.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     pub family: Option<Family>,
     pub baud: Option<u32>,
     pub passive: bool,
     pub traim_limit: Nanos,
+    /// Serve while T-RAIM cannot judge the time. An alarm still withholds it.
+    pub allow_traim_unknown: bool,
     pub cable_delay: Nanos,
     pub pulse_offset: Nanos,
     pub pulse_mode: PulseMode,
@@ -46,6 +44,7 @@ impl Default for Options {
             baud: None,
             passive: false,
             traim_limit: Nanos::micros(1),
+            allow_traim_unknown: false,
             cable_delay: Nanos::ZERO,
             pulse_offset: Nanos::ZERO,
             pulse_mode: PulseMode::Always,

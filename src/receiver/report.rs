@@ -45,6 +45,8 @@ pub enum Label {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Integrity {
     Good,
+    /// The receiver has time from satellites but cannot check it, and the operator has accepted that.
+    CheckWaived,
     TraimAlarm,
     TraimUnknown,
     TraimOff,

@@ -1,7 +1,5 @@
 //! Repeats a request until it is answered, and notices one that never will be.
 
-use serde::{Deserialize, Serialize};
-
 use super::Context;
 use crate::time::{Nanos, Steady};
 
@@ -11,7 +9,7 @@ const RETRY: Nanos = Nanos::millis(2_400);
 const SLOW_RETRY: Nanos = Nanos::seconds(60);
 const TRIES: u8 = 3;
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Request {
     /// When it was last sent, and the noise count then.
     sent: Option<(Steady, u64)>,

@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use super::framer::{Frame, Kind};
 use super::oncore::{self, Command, Id};
 use super::{Family, Heard, Options, Output, Protocol, novatel};
@@ -18,8 +16,10 @@ const OTHER_BAUDS: [u32; 6] = [NMEA_BAUD, 115_200, USUAL_BAUD, 19_200, 38_400, 5
 const DWELL: Nanos = Nanos::millis(2_200);
 /// Probes at the old rate after a receiver falls silent: a stall or a reboot is likelier than a new rate.
 const LOYAL_PROBES: usize = 8;
+/// Replies come in any order, so one to @@Gd may follow the others by this much.
+const REPLIES_SPREAD: Nanos = Nanos::millis(300);
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Search {
     pub baud: u32,
     pub heard: Heard,
@@ -30,6 +30,8 @@ pub struct Search {
     home: u32,
     /// The receiver that has just fallen silent.
     lost: Option<Protocol>,
+    /// An Oncore has answered, but not in a way that shows its generation.
+    oncore_answered: bool,
     probes: usize,
     turn: usize,
 }
@@ -44,9 +46,15 @@ impl Search {
             follows_silence: lost.is_some(),
             home: baud,
             lost,
+            oncore_answered: false,
             probes: 0,
             turn: 0,
         }
+    }
+
+    /// Call before `tick`. An Oncore that answers, but not to @@Gd, probably has eight channels.
+    pub fn presumed(&self, now: Steady) -> Option<Protocol> {
+        (self.oncore_answered && now >= self.deadline).then_some(Protocol::Oncore8)
     }
 
     pub fn tick(&mut self, options: &Options, now: Steady, out: &mut Vec<Output>) {
@@ -73,7 +81,10 @@ impl Search {
 
     pub fn hear(&mut self, frame: Frame, options: &Options, now: Steady, out: &mut Vec<Output>) -> Option<Protocol> {
         let found = match frame.kind {
-            Kind::Oncore => oncore::protocol_of(frame.bytes).or(self.lost.filter(|lost| lost.is_oncore())),
+            Kind::Oncore => {
+                self.note_oncore_reply(frame, options, now);
+                oncore::protocol_of(frame.bytes).or(self.lost.filter(|lost| lost.is_oncore()))
+            }
             Kind::Sentence if frame.bytes.starts_with(b"$G") || frame.bytes.starts_with(b"$PMOT") => {
                 self.heard = Heard::Nmea;
                 self.leave_nmea(options, now, out);
@@ -82,6 +93,14 @@ impl Search {
             _ => novatel::protocol_of(frame),
         };
         found.filter(|protocol| options.allows(if protocol.is_oncore() { Family::Oncore } else { Family::Novatel }))
+    }
+
+    fn note_oncore_reply(&mut self, frame: Frame, options: &Options, now: Steady) {
+        let was_asked = !options.passive && options.allows(Family::Oncore);
+        if was_asked && !self.oncore_answered && matches!(Id::of(frame.bytes), Some(Id::Aw | Id::As)) {
+            self.oncore_answered = true;
+            self.deadline = now + REPLIES_SPREAD;
+        }
     }
 
     /// The command has no reply. The rate changes once it has had time to leave the port.
@@ -126,8 +145,8 @@ impl Search {
             // An Oncore in NMEA mode may have every sentence switched off.
             return oncore::LEAVE_NMEA.to_vec();
         }
-        // Only 12-channel receivers answer @@Gd. Replies to @@Cj would pile up behind a stall.
-        let second = if self.lost.is_some_and(Protocol::is_oncore) { Id::Aw } else { Id::Cj };
+        // Only 12-channel receivers answer @@Gd. The other question takes turns, in case the firmware lacks one.
+        let second = if self.probes.is_multiple_of(2) { Id::As } else { Id::Aw };
         [Id::Gd, second].into_iter().filter_map(|id| Command::Ask(id).encode().ok()).flatten().collect()
     }
 }

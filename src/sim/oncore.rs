@@ -1,6 +1,10 @@
-//! An Oncore as its manuals describe it. It shares no layout code with the driver.
+//! An Oncore as its manuals and its owners describe it. It shares no layout code with the driver.
+
+mod firmware;
 
 use std::collections::BTreeMap;
+
+pub use firmware::Variant;
 
 use super::{Model, Pulse, Second};
 use crate::receiver::framer::xor;
@@ -11,20 +15,14 @@ type Name = [u8; 2];
 /// Where the antenna truly is: 52 N, 4.35 E, 42 m.
 pub const ANTENNA: [i32; 3] = [187_200_000, 15_660_000, 4200];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(test), expect(dead_code, reason = "the tests use every variant"))]
-pub enum Variant {
-    M12Timing,
-    /// No T-RAIM, and no pulse offset.
-    M12Positioning,
-    UtPlus,
-    /// No survey and no 100PPS, and idle until woken.
-    Vp,
-}
-
 #[derive(Clone, Debug)]
 pub struct Oncore {
     variant: Variant,
+    pub model_name: &'static str,
+    /// Commands that it neither obeys nor answers.
+    lacks: Vec<Name>,
+    /// Frames that nobody here asked for, sent every second until the settings are lost.
+    chatter: Vec<u8>,
     pub settings: BTreeMap<Name, Vec<u8>>,
     pub battery: bool,
     pub nmea: bool,
@@ -52,6 +50,9 @@ impl Oncore {
     pub fn new(variant: Variant) -> Self {
         Self {
             variant,
+            model_name: variant.model(),
+            lacks: variant.lacks().iter().map(|&&name| name).collect(),
+            chatter: Vec::new(),
             settings: Self::defaults(variant),
             battery: false,
             nmea: false,
@@ -71,37 +72,57 @@ impl Oncore {
         self.with(b"As", &position(ANTENNA)).with(&mode, &[1])
     }
 
+    #[cfg(any(test, feature = "internals"))]
+    pub fn lacking(mut self, names: &[&Name]) -> Self {
+        self.lacks.extend(names.iter().copied());
+        self
+    }
+
+    #[cfg(any(test, feature = "internals"))]
+    pub fn after_lady_heather(self) -> Self {
+        Self { chatter: firmware::lady_heathers_messages(self.twelve()), ..self }
+    }
+
     /// Leaves a setting in it, if it has such a setting.
     pub fn with(mut self, name: &Name, value: &[u8]) -> Self {
-        self.settings.entry(*name).and_modify(|setting| *setting = value.into());
+        if !self.lacks.contains(name) {
+            self.settings.entry(*name).and_modify(|setting| *setting = value.into());
+        }
         self
     }
 
     fn defaults(variant: Variant) -> BTreeMap<Name, Vec<u8>> {
         let common: &[(&Name, &[u8])] =
             &[(b"Ag", &[10]), (b"Am", &[0; 5]), (b"Aq", &[1]), (b"As", &[0; 13]), (b"Aw", &[1]), (b"Az", &[0; 4])];
-        let twelve: &[(&Name, &[u8])] =
-            &[(b"Ga", &[0; 13]), (b"Gb", &[0; 10]), (b"Gc", &[1]), (b"Gd", &[0]), (b"Ha", &[0]), (b"Hb", &[0])];
+        let timing: &[(&Name, &[u8])] = &[(b"AP", &[0]), (b"Ay", &[0; 4])];
+        let twelve: &[(&Name, &[u8])] = &[
+            (b"Ga", &[0; 13]),
+            (b"Gb", &[0; 10]),
+            (b"Gc", &[1]),
+            (b"Gd", &[0]),
+            (b"Ge", &[0]),
+            (b"Gf", &[0, 10]),
+            (b"Ha", &[0]),
+            (b"Hb", &[0]),
+            (b"Hn", &[0]),
+        ];
         let eight: &[(&Name, &[u8])] = &[
             (b"Ab", &[0; 3]),
             (b"At", &[0]),
-            (b"Ay", &[0; 4]),
+            (b"Cg", &[0]),
             (b"Ea", &[0]),
             (b"En", &[0, 0, 0, 10, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]),
         ];
-        let (family, own): (_, &[(&Name, &[u8])]) = match variant {
-            Variant::M12Timing => {
-                (twelve, &[(b"AP", &[0]), (b"Ay", &[0; 4]), (b"Ge", &[0]), (b"Gf", &[0, 10]), (b"Hn", &[0])])
-            }
-            Variant::M12Positioning => (twelve, &[]),
-            Variant::UtPlus => (eight, &[(b"AP", &[0])]),
-            Variant::Vp => (eight, &[(b"Cg", &[0])]),
-        };
-        [common, family, own].concat().into_iter().map(|(name, value)| (*name, value.to_vec())).collect()
+        let family = if variant.has_twelve_channels() { twelve } else { eight };
+        let settings = [common, timing, family].concat().into_iter();
+        settings
+            .filter(|(name, _)| !variant.lacks().contains(name))
+            .map(|(name, value)| (*name, value.to_vec()))
+            .collect()
     }
 
     fn twelve(&self) -> bool {
-        matches!(self.variant, Variant::M12Timing | Variant::M12Positioning)
+        self.variant.has_twelve_channels()
     }
 
     fn mode_name(&self) -> Name {
@@ -122,12 +143,16 @@ impl Oncore {
     }
 
     fn sawtooth(&self, index: i64) -> i64 {
+        if self.variant == Variant::Ssr {
+            return 0;
+        }
         let tick = (1e9 + self.step() as f64) / if self.twelve() { 32_734_000.0 } else { 9_548_000.0 };
         (((index * self.step()) as f64).rem_euclid(tick) - tick / 2.0).round() as i64
     }
 
     fn payload_size(&self, name: &Name) -> Option<usize> {
         match name {
+            _ if self.lacks.contains(name) => None,
             b"Cf" | b"Cj" => Some(0),
             b"Gj" | b"Ia" if self.twelve() => Some(0),
             b"Fa" if !self.twelve() => Some(0),
@@ -224,13 +249,14 @@ impl Oncore {
             }
             b"Hb" => [&head[..], &[0; 8], &[10, tracked], &status, &[0; 2], b"SIM001"].concat(),
             _ => {
+                let bad_almanac = u8::from(second.utc_unknown);
                 let dop_type = second.antenna << 6 | u8::from(surveying) << 5;
                 [
                     &head[..],
                     &[0; 6],
                     &[dop_type, 10, tracked],
                     &channels(8, &[8, 45, 0xA2]),
-                    &[if mode == 7 { 0x20 } else { 0x08 }],
+                    &[if mode == 7 { 0x20 } else { 0x08 } | bad_almanac],
                 ]
                 .concat()
             }
@@ -262,7 +288,8 @@ impl Oncore {
                 .collect(),
             b"Bd" => [&[u8::from(!self.almanac.is_empty())][..], &[0; 15]].concat(),
             b"Bo" => vec![second.believed_count() as u8],
-            b"Bj" if self.twelve() || second.utc_unknown || second.gps_minus_utc == leap.after => vec![0],
+            b"Bj" if self.twelve() && !self.lacks.contains(b"Gj") => vec![0],
+            b"Bj" if second.utc_unknown || second.gps_minus_utc == leap.after => vec![0],
             b"Bj" => vec![if leap.after > leap.before { 1 } else { 2 }],
             b"Gj" if second.utc_unknown => vec![0; 14],
             b"Gj" => {
@@ -272,12 +299,7 @@ impl Oncore {
                     .concat()
             }
             b"Cj" => {
-                let model = match self.variant {
-                    Variant::M12Timing => "P273T12T12",
-                    Variant::M12Positioning => "P283T12N12",
-                    Variant::UtPlus => "R5122U1115",
-                    Variant::Vp => "B3121P1155",
-                };
+                let model = self.model_name;
                 let text = format!(
                     "\r\nSIMULATED\r\nSOFTWARE VER # 2\r\nSOFTWARE REV # 1\r\nMODEL #    {model}\r\nSERIAL #   SIM001\r\n"
                 );
@@ -323,6 +345,7 @@ impl Model for Oncore {
     fn lose_power(&mut self) {
         (self.heard, self.replies) = Default::default();
         if !self.battery {
+            self.chatter.clear();
             (self.settings, self.almanac) = (Self::defaults(self.variant), BTreeMap::new());
         }
     }
@@ -347,8 +370,11 @@ impl Model for Oncore {
             return b"$GPRMC,,V,,,,,,,,,*31\r\n".into();
         }
         let surveying = self.survey(second);
-        let replies: Vec<_> =
+        let mut replies: Vec<_> =
             self.replies.extract_if(.., |(name, _)| !(second.defer_leap_news && name == b"Gj")).collect();
+        if self.variant == Variant::M12M {
+            replies.reverse();
+        }
         let idle = self.settings.get(b"Cg").is_some_and(|running| running == &[0]);
         let periodic = [*b"Ha", *b"Hb", *b"Ea", *b"Hn", *b"En"];
         let is_due = |name: &Name| {
@@ -361,6 +387,10 @@ impl Model for Oncore {
         let frames = due
             .chain(replies)
             .map(|(name, payload)| frame(name, &payload.unwrap_or_else(|| self.payload(name, second, surveying))));
-        frames.collect::<Vec<_>>().concat()
+        let mut burst = frames.collect::<Vec<_>>().concat();
+        if !idle {
+            burst.extend(&self.chatter);
+        }
+        burst
     }
 }

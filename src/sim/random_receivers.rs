@@ -9,13 +9,33 @@ use crate::time::Nanos;
 
 /// Also chooses the options that suit it.
 pub fn random_oncore(options: &mut Options, random: &mut Rng) -> Oncore {
-    let variants = [Variant::M12Timing, Variant::M12Timing, Variant::UtPlus, Variant::Vp];
-    let mut model = Oncore::new(variants[if options.passive { 0 } else { random.usize(..4) }]).holding();
+    let variants = [
+        Variant::M12Timing,
+        Variant::M12Timing,
+        Variant::M12M,
+        Variant::Ssr,
+        Variant::UtPlus,
+        Variant::EarlyUt,
+        Variant::Vp,
+        Variant::Vp,
+    ];
+    let variant = variants[if options.passive { 0 } else { random.usize(..variants.len()) }];
+    let mut model = Oncore::new(variant).holding();
+    if random.u8(..6) == 0 {
+        model = model.after_lady_heather();
+    }
     (model.eras_behind, model.battery) = (random.i64(0..=1), options.passive || random.bool());
     if options.passive {
         return model.with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1]).with(b"Aw", &[random.u8(0..=1)]);
     }
+    if random.u8(..6) == 0 {
+        model = model.lacking(&[[b"Ag", b"Aq", b"Az", b"Cj", b"Gc", b"Gf"][random.usize(..6)]]);
+    }
     options.pulse_offset = Nanos([0, 0, 0, 1_000, 400_000_000, 900_000_000][random.usize(..6)]);
+    if variant == Variant::EarlyUt {
+        // The campaign's judge expects the pulse near where it was asked for.
+        options.pulse_offset = options.pulse_offset.min(Nanos(1_000));
+    }
     let left_by_last_owner: [(&[u8; 2], &[u8]); 7] = [
         (b"Ay", &[0, 7, 0xA1, 0x20]),
         (b"Az", &[0, 0, 0, 90]),

@@ -142,6 +142,7 @@ impl Status {
         if let Some(antenna @ (Antenna::Overcurrent | Antenna::NoBias)) = receiver.antenna {
             warnings.push(format!("antenna {}", antenna.describe()));
         }
+        warnings.extend(receiver.setup_warnings());
         if receiver.antenna_may_have_moved {
             warnings.push(
                 "T-RAIM stays in alarm in position hold. Has the antenna moved? Run `ppsfeed receiver survey`".into(),

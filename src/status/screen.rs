@@ -76,6 +76,9 @@ fn receiver_rows(receiver: &Health) -> Vec<(&'static str, String)> {
     if !receiver.unconfirmed.is_empty() {
         rows.push(("Unconfirmed", receiver.unconfirmed.join(" ")));
     }
+    if !receiver.lacks.is_empty() {
+        rows.push(("Firmware", format!("has no {}", receiver.lacks.join(" "))));
+    }
     if let Some(solution) = receiver.traim {
         let sigma = receiver.sigma_ns.map_or(String::new(), |sigma| format!(", sigma {sigma} ns"));
         let removed = &receiver.satellites_removed;

@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use serde::{Deserialize, Serialize};
-
 use super::command::Command;
 use super::setting::Setting;
+use super::support::Support;
 use super::wire::Id;
 use crate::receiver::requests::Request;
 use crate::receiver::{Context, Output};
@@ -13,11 +12,14 @@ use crate::time::{Nanos, Steady};
 
 /// A command unanswered for this long is taken as lost.
 const FORGOTTEN_AFTER: Nanos = Nanos::seconds(10);
-/// Short questions that every model answers, and that set-up rarely uses.
+/// Short questions that every Motorola model answers, and that set-up rarely uses.
 const PINGS: [Id; 3] = [Id::Ag, Id::Aq, Id::Am];
+/// For firmware that answers none of those. The search does not ask these, so no reply to it can pass for a ping's.
+const SPARE_PINGS: [Id; 7] = [Id::Ay, Id::Gc, Id::Gf, Id::Ab, Id::AP, Id::At, Id::Az];
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Dialogue {
+    pub support: Support,
     settings: BTreeMap<Id, Setting>,
     requests: BTreeMap<Id, Request>,
     /// The replies still to come, oldest first, and when each was asked for.
@@ -62,6 +64,23 @@ impl Dialogue {
         }
     }
 
+    /// As `insist`, for a command that the firmware may lack. Until it has been answered, `probe` is what is repeated.
+    pub fn require(&mut self, command: Command, probe: &[Command], context: &mut Context) {
+        let id = command.id();
+        if self.support.has(id) {
+            self.insist(&[command], context);
+        } else if !self.support.is_watching(id) {
+            self.support.watch(id, probe.to_vec(), context.now);
+            self.send(command, context);
+        }
+    }
+
+    pub fn send_probes(&mut self, context: &mut Context) {
+        for command in self.support.probes_due(context.now, context.noise) {
+            self.send(command, context);
+        }
+    }
+
     pub fn satisfied(&mut self, id: Id) {
         self.requests.remove(&id);
     }
@@ -93,10 +112,17 @@ impl Dialogue {
         self.expire(context.now);
         self.pings = self.pings.wrapping_add(1) % PINGS.len();
         let mut in_turn = PINGS.into_iter().cycle().skip(self.pings).take(PINGS.len());
-        if let Some(id) = in_turn.find(|&id| !self.awaits(id)) {
+        if let Some(id) = in_turn.find(|&id| !self.awaits(id)).or_else(|| self.spare_ping()) {
             self.pinged.insert(id, context.now);
             self.send(Command::Ask(id), context);
         }
+    }
+
+    fn spare_ping(&self) -> Option<Id> {
+        if PINGS.into_iter().any(|id| self.support.has(id)) {
+            return None;
+        }
+        SPARE_PINGS.into_iter().find(|&id| self.support.has(id) && !self.awaits(id))
     }
 
     pub fn awaits(&self, id: Id) -> bool {

@@ -1,13 +1,14 @@
 //! Turns an Oncore's messages into one report a second, and keeps the receiver set up.
 
-use serde::{Deserialize, Serialize};
-
 use super::command::Command;
 use super::dialogue::Dialogue;
-use super::fix::{Fix, Mode};
+use super::fix::{Channel, Fix, Mode};
+use super::generation_of;
 use super::hold::Hold;
-use super::message::{LeapSchedule, Message};
+use super::leap_poll::LeapPoll;
+use super::message::Message;
 use super::monitor::Monitor;
+use super::offset_meter::{OffsetMeter, Reading};
 use super::setting::{GmtOffset, Setting};
 use super::setup::Goals;
 use super::timescale::Timescale;
@@ -15,7 +16,7 @@ use super::traim::{Ability, Solution, Traim};
 use super::wire::Id;
 use crate::receiver::framer::Frame;
 use crate::receiver::{
-    Context, Correction, Echo, Health, Integrity, Label, LeapNews, Options, Output, Protocol, PulseShape, Report, Setup,
+    Context, Correction, Echo, Health, Integrity, Label, Options, Output, Protocol, PulseShape, Report, Setup,
 };
 use crate::time::{Nanos, Steady};
 
@@ -23,12 +24,14 @@ use crate::time::{Nanos, Steady};
 const SHAPE: PulseShape = PulseShape { width: Nanos::millis(200), longest_latency: Nanos::millis(750) };
 /// How long the T-RAIM message may follow the time message. A clone has been seen to take 750 ms.
 const TRAIM_WAIT: Nanos = Nanos::millis(900);
+/// A receiver that has shown nothing of its generation for this long is asked for the other one's time message.
+const GENERATION_WAIT: Nanos = Nanos::millis(2_400);
 /// These three are in seconds.
 const READ_BACK_EVERY: u32 = 5;
 const ASK_LEAP_EVERY: u32 = 60;
 const TRAIM_ABSENT_AFTER: u32 = 5;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Driver {
     twelve_channels: bool,
     pub last_time_message: Option<Steady>,
@@ -38,15 +41,16 @@ pub struct Driver {
     goals: Goals,
     hold: Hold,
     timescale: Timescale,
+    offset_meter: OffsetMeter,
+    leap_poll: LeapPoll,
     monitor: Monitor,
+    generation_shown: bool,
+    doubt_generation_at: Option<Steady>,
     started: bool,
     /// Something was heard that may call for a command.
     news: bool,
     seconds: u32,
     seconds_without_traim: u32,
-    /// Whether @@Gj, and @@Bj, have been answered with news.
-    heard_leap_schedule: bool,
-    heard_leap_pending: bool,
 }
 
 impl Driver {
@@ -60,13 +64,15 @@ impl Driver {
             goals: Goals::new(twelve_channels),
             hold: Hold::new(twelve_channels),
             timescale: Timescale::default(),
+            offset_meter: OffsetMeter::default(),
+            leap_poll: LeapPoll::new(twelve_channels),
             monitor: Monitor::default(),
+            generation_shown: false,
+            doubt_generation_at: None,
             started: false,
             news: true,
             seconds: 0,
             seconds_without_traim: 0,
-            heard_leap_schedule: false,
-            heard_leap_pending: false,
         }
     }
 
@@ -74,12 +80,18 @@ impl Driver {
         Health {
             holding: self.hold.holding(&self.dialogue),
             survey_percent: self.hold.survey_percent(),
-            unconfirmed: self.goals.unconfirmed(&self.dialogue, options).map(|id| format!("@@{}", id.name())).collect(),
+            unconfirmed: self.goals.unconfirmed(&self.dialogue, options).map(Id::command_name).collect(),
+            lacks: self.dialogue.support.lacking().map(Id::command_name).collect(),
+            allow_traim_unknown: options.allow_traim_unknown,
             ..self.monitor.health.clone()
         }
     }
 
     pub fn deadline(&self) -> Option<Steady> {
+        self.traim_deadline().or(self.doubt_generation_at)
+    }
+
+    fn traim_deadline(&self) -> Option<Steady> {
         self.last_time_message.filter(|_| self.waiting.is_some()).map(|arrived| arrived + TRAIM_WAIT)
     }
 
@@ -91,21 +103,23 @@ impl Driver {
         {
             context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
         }
+        // Probes that set another value may be on their way, so this reply need not show the setting as it will be.
+        let may_be_outdated = self.dialogue.support.has_probed(id);
+        self.dialogue.support.heard(id);
+        if generation_of(id).is_some() {
+            self.generation_shown = true;
+            self.doubt_generation_at = None;
+        }
         self.timescale.note(&message);
         self.news = true;
         match message {
             Message::Fix(fix) if id == self.time_id() => self.hear_fix(fix, frame.arrived, context),
             Message::Traim(traim) => self.hear_traim(&traim, frame.arrived, context),
-            Message::Setting(setting) => self.hear_setting(setting, context),
+            Message::Setting(setting) if !may_be_outdated => self.hear_setting(setting, context),
             Message::Identity(identity) => self.monitor.identity(identity),
-            Message::LeapSchedule(schedule) => self.hear_leap_schedule(schedule, context),
-            // An M12 answers "none" whatever is pending.
-            Message::LeapPending { leap_seconds } if !self.twelve_channels && !self.heard_leap_schedule => {
-                self.heard_leap_pending = self.timescale.knows_utc();
-                self.dialogue.answered_in_vain(Id::Bj);
-                context
-                    .out
-                    .extend(self.heard_leap_pending.then(|| Output::Leap(LeapNews::Undated(leap_seconds.into()))));
+            Message::LeapSchedule(schedule) => self.leap_poll.hear_schedule(schedule, &mut self.dialogue, context),
+            Message::LeapPending { leap_seconds } => {
+                self.leap_poll.hear_flag(leap_seconds, &self.timescale, &mut self.dialogue, context);
             }
             Message::RomFailure { .. } => log::error!("the receiver reports that its ROM test failed; replace it"),
             _ => {}
@@ -113,21 +127,36 @@ impl Driver {
     }
 
     pub fn tick(&mut self, ping: bool, context: &mut Context) {
-        if self.deadline().is_some_and(|deadline| context.now >= deadline) {
+        if self.traim_deadline().is_some_and(|deadline| context.now >= deadline) {
             self.report(None, context);
         }
         if context.options.passive {
             return;
         }
         if !std::mem::replace(&mut self.started, true) {
-            // Once only, and first: if power is lost from here on, the time messages stop and set-up begins again.
-            self.dialogue.send(Command::Repeat(self.time_id(), 1), context);
+            self.start(context);
+        }
+        if self.doubt_generation_at.take_if(|at| context.now >= *at).is_some() {
+            let other_time_id = if self.twelve_channels { Id::Ea } else { Id::Ha };
+            self.dialogue.send(Command::Ask(other_time_id), context);
         }
         if std::mem::take(&mut self.news) {
             self.converse(context);
         }
         if ping {
             self.dialogue.ping(context);
+        }
+    }
+
+    /// Once only, and first: if power is lost from here on, the time messages stop and set-up begins again.
+    fn start(&mut self, context: &mut Context) {
+        if !self.twelve_channels {
+            // A VP idles after a reset or a long time without power. Other models ignore this.
+            self.dialogue.send(Command::Set(Setting::Running(true)), context);
+        }
+        self.dialogue.send(Command::Repeat(self.time_id(), 1), context);
+        if !self.generation_shown {
+            self.doubt_generation_at = Some(context.now + GENERATION_WAIT);
         }
     }
 
@@ -138,26 +167,19 @@ impl Driver {
     fn converse(&mut self, context: &mut Context) {
         let (dialogue, health) = (&mut self.dialogue, &self.monitor.health);
         if self.twelve_channels && (health.traim.is_none() || self.seconds_without_traim > 1) {
-            dialogue.insist(&[Command::Repeat(Id::Hn, 1)], context);
+            let every_second = Command::Repeat(Id::Hn, 1);
+            dialogue.require(every_second, &[every_second; 2], context);
         }
         self.goals.pursue(dialogue, context);
-        if !self.twelve_channels && !self.heard_leap_pending && !self.heard_leap_schedule {
-            // "None pending" means nothing before the receiver knows UTC, so that is asked with it.
-            dialogue.insist(&[Command::Ask(Id::Bo), Command::Ask(Id::Bj)], context);
+        if !self.twelve_channels && !dialogue.support.has(Id::Bo) {
+            dialogue.require(Command::Ask(Id::Bo), &[Command::Ask(Id::Bo); 2], context);
         }
-        if !self.heard_leap_schedule {
-            dialogue.insist(&[Command::Ask(Id::Gj)], context);
-        }
+        self.leap_poll.ask_until_answered(dialogue, context);
         self.hold.pursue(health.identity.as_ref(), dialogue, context);
-        match &health.identity {
-            // An M12's reply to the search is usually on its way.
-            None if self.seconds > 1 || !self.twelve_channels => dialogue.insist(&[Command::Ask(Id::Cj)], context),
-            // A VP idles after a reset or a long time without power. Its model numbers start with B.
-            Some(identity) if identity.model.starts_with('B') && !dialogue.holds(Setting::Running(true)) => {
-                dialogue.insist(&[Command::Set(Setting::Running(true))], context);
-            }
-            _ => {}
+        if health.identity.is_none() {
+            dialogue.insist(&[Command::Ask(Id::Cj)], context);
         }
+        dialogue.send_probes(context);
     }
 
     fn hear_setting(&mut self, setting: Setting, context: &Context) {
@@ -177,11 +199,15 @@ impl Driver {
         self.seconds = self.seconds.wrapping_add(1);
         self.seconds_without_traim = self.seconds_without_traim.saturating_add(1);
         self.monitor.fix(&fix);
+        self.monitor.unapplied(&self.goals.unapplied(&self.dialogue, context.options));
+        if context.options.allow_traim_unknown {
+            self.monitor.warn_of_waiver(context.now);
+        }
         if !context.options.passive {
             self.poll(&fix, context);
         }
         self.waiting = Some(fix);
-        if self.goals.lacks_traim(&self.dialogue) {
+        if self.lacks_traim() {
             self.report(None, context);
         }
     }
@@ -193,14 +219,14 @@ impl Driver {
         if self.seconds_without_traim == TRAIM_ABSENT_AFTER && dialogue.setting(Id::En).is_some() {
             dialogue.forget(Id::En);
         }
-        if !self.twelve_channels {
+        if !self.twelve_channels && dialogue.support.has(Id::Bo) {
             dialogue.send(Command::Ask(Id::Bo), context);
         }
         if self.seconds.is_multiple_of(READ_BACK_EVERY) {
             self.goals.read_one_back(dialogue, context);
         }
-        if self.seconds.is_multiple_of(ASK_LEAP_EVERY) && (self.heard_leap_schedule || self.heard_leap_pending) {
-            dialogue.send(Command::Ask(if self.heard_leap_schedule { Id::Gj } else { Id::Bj }), context);
+        if self.seconds.is_multiple_of(ASK_LEAP_EVERY) {
+            self.leap_poll.ask_again(dialogue, context);
         }
         if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) && fix.shown.to_second().is_some() {
             let clear = Setting::InitialTime { time: fix.shown, gmt_offset: GmtOffset::default() };
@@ -220,24 +246,15 @@ impl Driver {
         self.report(Some((traim, arrived)), context);
     }
 
-    fn hear_leap_schedule(&mut self, schedule: LeapSchedule, context: &mut Context) {
-        let (before, after) = (i64::from(schedule.present_count), i64::from(schedule.future_count));
-        if before <= 0 {
-            // Answered, but the receiver does not know yet.
-            return self.dialogue.answered_in_vain(Id::Gj);
-        }
-        // The date is the instant after the leap; 23:59:60 is taken to mean the same.
-        let date = schedule.date.to_second().map(|date| date.unix + i64::from(date.inserted));
-        if let Some(midnight) = date.or((before == after).then_some(0)).filter(|_| before.abs_diff(after) <= 1) {
-            self.heard_leap_schedule = true;
-            context.out.push(Output::Leap(LeapNews::Dated { midnight, before, after }));
-        }
-    }
-
     fn report(&mut self, traim: Option<(&Traim, Steady)>, context: &mut Context) {
         let (Some(fix), Some(arrived)) = (self.waiting.take(), self.last_time_message) else { return };
         let options = context.options;
         let integrity = self.integrity(&fix, traim.map(|(traim, _)| traim), options);
+        if self.measures_utc_offset(options) {
+            self.measure_utc_offset(&fix, arrived);
+        }
+        let wants_utc_mode = !self.measures_utc_offset(options) || self.offset_meter.wants_utc_mode();
+        self.goals.want_utc_mode(wants_utc_mode, &mut self.dialogue);
         let label = self.timescale.label(&fix);
         if matches!(integrity, Integrity::Good | Integrity::Unmonitored) && label != Label::OutOfRange {
             self.hold.save(self.monitor.health.identity.as_ref(), &self.dialogue, context);
@@ -247,32 +264,53 @@ impl Driver {
             label,
             integrity,
             setup: self.setup(&fix, options),
-            correction: traim.map_or(Correction::None, |(traim, told)| Correction::Next {
-                lateness: Nanos(traim.sawtooth_ns.into()),
-                told,
-            }),
+            correction: self.correction(traim, options),
             pulse_offset: match self.dialogue.setting(Id::Ay) {
                 Some(Setting::PulseOffsetNs(ns @ ..1_000_000_000)) => Nanos(ns.into()),
                 _ if options.passive => options.pulse_offset,
                 _ => Nanos::ZERO,
             },
             shape: SHAPE,
-            leap_news_awaited: !options.passive && self.awaits_leap_news(),
+            leap_news_awaited: !options.passive && self.leap_poll.is_waiting(&self.dialogue),
             answers: !options.passive,
         }));
     }
 
-    fn awaits_leap_news(&self) -> bool {
-        let given_up = self.dialogue.is_unmet(if self.twelve_channels { Id::Gj } else { Id::Bj });
-        !self.heard_leap_schedule && !self.heard_leap_pending && !given_up
+    /// Measuring does no harm, so it need not wait until @@Bo is known to be lacking.
+    fn measures_utc_offset(&self, options: &Options) -> bool {
+        !self.twelve_channels && !options.passive && !self.dialogue.support.has(Id::Bo)
+    }
+
+    fn measure_utc_offset(&mut self, fix: &Fix, arrived: Steady) {
+        let is_ready = !fix.status.cold_start && fix.tracked > 0 && self.dialogue.support.has(Id::Aw);
+        let utc_mode = self.timescale.utc_mode();
+        let reading = fix.shown.to_second().map(|label| Reading { label, arrived, utc_mode, is_ready });
+        self.timescale.note_measured(reading.and_then(|reading| self.offset_meter.read(reading)));
+    }
+
+    fn correction(&self, traim: Option<(&Traim, Steady)>, options: &Options) -> Correction {
+        // A receiver that cannot be told of the cable pulses late by its delay.
+        let cable = if self.dialogue.support.lacks(Id::Az) { options.cable_delay } else { Nanos::ZERO };
+        match traim {
+            Some((traim, told)) => Correction::Next { lateness: Nanos(traim.sawtooth_ns.into()) + cable, told },
+            None if cable == Nanos::ZERO => Correction::None,
+            None => Correction::This(cable),
+        }
     }
 
     fn setup(&self, fix: &Fix, options: &Options) -> Setup {
         match self.goals.state(&self.dialogue, options) {
             Setup::Confirmed if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) => Setup::LocalTime,
             Setup::Confirmed if self.hold.is_moving() => Setup::Pending,
+            Setup::Confirmed if self.measures_utc_offset(options) && self.offset_meter.is_busy() => Setup::Pending,
             state => state,
         }
+    }
+
+    /// Whether the firmware has neither T-RAIM's switch nor its message.
+    fn lacks_traim(&self) -> bool {
+        let support = &self.dialogue.support;
+        if self.twelve_channels { support.lacks(Id::Ge) && support.lacks(Id::Hn) } else { support.lacks(Id::En) }
     }
 
     fn integrity(&self, fix: &Fix, traim: Option<&Traim>, options: &Options) -> Integrity {
@@ -283,18 +321,38 @@ impl Driver {
             Mode::Propagating | Mode::Acquiring | Mode::BadGeometry | Mode::None => false,
         };
         let never_heard = self.monitor.health.traim.is_none() && self.seconds_without_traim >= TRAIM_ABSENT_AFTER;
-        let switched_off = self.dialogue.holds(Setting::TraimOn(false));
         match traim {
             _ if fix.tracked == 0 => Integrity::NoSatellites,
             _ if !has_fix => Integrity::NoFix,
-            None if self.goals.lacks_traim(&self.dialogue) || (options.passive && never_heard) => {
-                Integrity::Unmonitored
-            }
+            None if self.lacks_traim() || (options.passive && never_heard) => Integrity::Unmonitored,
             None => Integrity::TraimMissing,
-            Some(traim) if switched_off || traim.setup.is_some_and(|setup| !setup.on) => Integrity::TraimOff,
-            Some(traim) if traim.solution == Solution::Alarm => Integrity::TraimAlarm,
-            Some(traim) if traim.solution == Solution::Ok && traim.ability != Ability::Neither => Integrity::Good,
-            Some(_) => Integrity::TraimUnknown,
+            Some(traim) => self.judge_traim(fix, traim, options),
         }
+    }
+
+    fn judge_traim(&self, fix: &Fix, traim: &Traim, options: &Options) -> Integrity {
+        let switched_off = self.dialogue.holds(Setting::TraimOn(false)) || traim.setup.is_some_and(|setup| !setup.on);
+        if traim.solution == Solution::Alarm {
+            Integrity::TraimAlarm
+        } else if traim.solution == Solution::Ok && traim.ability != Ability::Neither && !switched_off {
+            Integrity::Good
+        } else if options.allow_traim_unknown && !traim.may_mean_alarm() {
+            // With no word from T-RAIM, the time message alone must show that satellites steer the pulse.
+            if self.follows_satellites(fix, options) { Integrity::CheckWaived } else { Integrity::NoFix }
+        } else if switched_off {
+            Integrity::TraimOff
+        } else if self.dialogue.support.lacks(Id::Ge) && !self.monitor.traim_has_judged() {
+            // A Furuno sends the message, for its sawtooth, with no T-RAIM behind it.
+            Integrity::Unmonitored
+        } else {
+            Integrity::TraimUnknown
+        }
+    }
+
+    fn follows_satellites(&self, fix: &Fix, options: &Options) -> bool {
+        // Passive, the mode cannot be asked for; but only position hold uses a satellite for time with no fix.
+        let is_held = self.hold.is_held() || (options.passive && fix.channels.iter().any(Channel::is_in_solution));
+        let is_acquiring = fix.status.mode == Mode::AcquiringOrHold && !is_held;
+        !is_acquiring && fix.channels.iter().any(Channel::is_usable)
     }
 }

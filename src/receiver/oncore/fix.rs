@@ -7,7 +7,10 @@ use super::wire::{Fields, bit};
 use crate::receiver::Position;
 use crate::time::Civil;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// The last of a channel's tracking modes: the satellite's ephemeris is in, and its range can be used.
+const USABLE_MODE: u8 = 8;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Fix {
     pub shown: Civil,
     /// When the receiver measured, not when it pulsed.
@@ -29,7 +32,7 @@ pub struct Fix {
     pub unfiltered_position: Option<Position>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Clock {
     pub bias_ns: i16,
     pub oscillator_offset_hz: u32,
@@ -40,7 +43,7 @@ pub struct Clock {
     pub gmt_offset: GmtOffset,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Mode {
     Fix3d,
@@ -83,7 +86,7 @@ impl Antenna {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Status {
     pub mode: Mode,
     pub antenna: Antenna,
@@ -100,7 +103,7 @@ pub struct Status {
     pub internal_code: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Channel {
     pub satellite: u8,
     /// 0 to 8; 8 is usable.
@@ -164,7 +167,7 @@ impl Fix {
         self.fraction_ns < 1_000_000_000
             && self.position.check().is_ok()
             && self.tracked <= 12
-            && self.channels.iter().all(|channel| channel.satellite <= 37 && channel.mode <= 8)
+            && self.channels.iter().all(|channel| channel.satellite <= 37 && channel.mode <= USABLE_MODE)
     }
 
     fn read_start(fields: &mut Fields) -> Self {
@@ -252,6 +255,14 @@ impl Status {
 }
 
 impl Channel {
+    pub fn is_usable(&self) -> bool {
+        self.mode == USABLE_MODE && !self.unhealthy
+    }
+
+    pub fn is_in_solution(&self) -> bool {
+        self.used_for_time || self.used_for_position
+    }
+
     fn from_ha(fields: &mut Fields) -> Self {
         let ([satellite, mode, signal, iode], status) = (fields.bytes(), fields.u16());
         Self {

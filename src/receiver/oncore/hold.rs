@@ -1,7 +1,5 @@
 //! Gets the receiver into position hold: at the configured position, else the saved one, else its own, else by survey.
 
-use serde::{Deserialize, Serialize};
-
 use super::command::Command;
 use super::dialogue::Dialogue;
 use super::fix::{Fix, Mode};
@@ -25,7 +23,7 @@ pub fn hold_commands(twelve_channels: bool, from: PositionMode, position: Positi
     leave.into_iter().chain(enter).map(Command::Set).collect()
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Hold {
     twelve_channels: bool,
     mode: Option<PositionMode>,

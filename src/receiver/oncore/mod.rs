@@ -5,11 +5,14 @@ mod dialogue;
 mod driver;
 mod fix;
 mod hold;
+mod leap_poll;
 mod message;
 mod monitor;
+mod offset_meter;
 mod setting;
 mod setup;
 mod sign_check;
+mod support;
 #[cfg(test)]
 mod tests;
 mod timescale;
@@ -33,15 +36,15 @@ pub use wire::{Id, satellites_in, scan};
 
 use super::Protocol;
 
-/// The generation that sent this frame, if the frame shows it.
+/// The generation that sent this frame, if only one has such a message. Model numbers do not tell: clones have their own.
 pub fn protocol_of(frame: &[u8]) -> Option<Protocol> {
-    let id = Id::of(frame)?;
-    match Message::decode(id, frame) {
-        // Every M12's model number starts with P.
-        Message::Identity(identity) if identity.model.starts_with('P') => Some(Protocol::Oncore12),
-        Message::Identity(_) => Some(Protocol::Oncore8),
-        _ if matches!(id, Id::Ha | Id::Hb | Id::Hn | Id::Gc | Id::Gd | Id::Ge | Id::Gf) => Some(Protocol::Oncore12),
-        _ if matches!(id, Id::Ea | Id::En) => Some(Protocol::Oncore8),
+    generation_of(Id::of(frame)?)
+}
+
+pub fn generation_of(id: Id) -> Option<Protocol> {
+    match id {
+        Id::Ha | Id::Hb | Id::Hn | Id::Gc | Id::Gd | Id::Ge | Id::Gf => Some(Protocol::Oncore12),
+        Id::Ea | Id::En => Some(Protocol::Oncore8),
         _ => None,
     }
 }

@@ -1,22 +1,27 @@
 //! Follows the receiver's condition for the status, and logs each change once.
 
-use serde::{Deserialize, Serialize};
-
 use super::fix::{Antenna, Fix};
 use super::message::Identity;
 use super::sign_check::{SignCheck, SignResult};
 use super::traim::{Solution, Traim};
-use crate::receiver::Health;
+use super::wire::Id;
+use crate::receiver::health::unapplied_warning;
+use crate::receiver::{Health, TRAIM_UNKNOWN_WARNING};
+use crate::time::{Nanos, Steady};
 
 /// Seconds of alarm in position hold that no single bad satellite explains.
 const LASTING_ALARM: u32 = 60;
+/// Often enough that any day's log has the warning.
+const REPEAT_WARNING_EVERY: Nanos = Nanos::seconds(6 * 3600);
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Monitor {
     pub health: Health,
     sign: SignCheck,
     said_sign: Option<SignResult>,
     alarm_seconds: u32,
+    traim_has_judged: bool,
+    warned_of_waiver: Option<Steady>,
 }
 
 impl Monitor {
@@ -26,6 +31,26 @@ impl Monitor {
             log::info!("the receiver is model {model}, serial number {serial}, firmware {version}.{revision}");
             self.health.identity = Some(identity);
         }
+    }
+
+    pub fn unapplied(&mut self, commands: &[Id]) {
+        let names: Vec<String> = commands.iter().map(|id| id.command_name()).collect();
+        for name in names.iter().filter(|name| !self.health.unapplied.contains(name)) {
+            log::warn!("{}", unapplied_warning(name));
+        }
+        self.health.unapplied = names;
+    }
+
+    pub fn warn_of_waiver(&mut self, now: Steady) {
+        if self.warned_of_waiver.is_none_or(|warned| now - warned >= REPEAT_WARNING_EVERY) {
+            log::warn!("{TRAIM_UNKNOWN_WARNING}");
+            self.warned_of_waiver = Some(now);
+        }
+    }
+
+    /// Whether T-RAIM has ever said anything but "unknown".
+    pub fn traim_has_judged(&self) -> bool {
+        self.traim_has_judged
     }
 
     pub fn fix(&mut self, fix: &Fix) {
@@ -44,6 +69,7 @@ impl Monitor {
     }
 
     pub fn traim(&mut self, traim: &Traim, fix: Option<&Fix>, in_hold: bool) {
+        self.traim_has_judged |= traim.solution != Solution::Unknown;
         let health = &mut self.health;
         health.sigma_ns = traim.sigma_ns;
         if health.traim.replace(traim.solution) != Some(traim.solution)

@@ -2,14 +2,14 @@
 
 use std::ops::RangeInclusive;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::fix::read_civil;
 use super::wire::{Fields, Id};
 use crate::receiver::Position;
 use crate::time::Civil;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Setting {
     GmtOffset(GmtOffset),
@@ -42,7 +42,7 @@ pub enum Setting {
     TraimLimitNs(u32),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PulseMode {
     Off = 0,
@@ -51,7 +51,7 @@ pub enum PulseMode {
     Traim = 3,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PositionMode {
     Navigate,
@@ -61,13 +61,13 @@ pub enum PositionMode {
     Survey,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct GmtOffset {
     pub minutes: i16,
 }
 
 /// What @@En sets on eight-channel receivers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct TraimSetup {
     pub every_seconds: u8,
     pub on: bool,
@@ -75,7 +75,7 @@ pub struct TraimSetup {
     pub pulse_mode: PulseMode,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Datum {
     pub id: u8,
     pub semi_major_axis_m: u32,

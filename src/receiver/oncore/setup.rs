@@ -1,7 +1,5 @@
 //! Sets what timing depends on, and keeps reading it back.
 
-use serde::{Deserialize, Serialize};
-
 use super::command::Command;
 use super::dialogue::Dialogue;
 use super::setting::{GmtOffset, Setting, TraimSetup};
@@ -11,17 +9,17 @@ use crate::time::Nanos;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Need {
-    /// No time is served until it is confirmed.
-    Always,
-    /// The same, but a receiver without T-RAIM may lack the command.
-    TimingFirmware,
+    /// No time is served until it is confirmed, or the firmware is known to have no such setting.
+    Required,
     /// Worth asking for. An unnoticed 100PPS shows in the pulses.
     Optional,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Goals {
     twelve_channels: bool,
+    /// False only while the UTC offset is being measured.
+    utc_mode: bool,
     /// Which setting is read back next.
     turn: usize,
 }
@@ -30,24 +28,43 @@ fn nanos(length: Nanos) -> u32 {
     u32::try_from(length.0).unwrap_or(u32::MAX)
 }
 
+/// What to repeat while a command has never been answered. If it is obeyed and only the replies are lost, the pulse must
+/// still be where it would be on firmware that lacks the command.
+fn probe_for(setting: Setting) -> [Command; 2] {
+    let harmless = match setting {
+        Setting::PulseOffsetNs(_) => Setting::PulseOffsetNs(0),
+        Setting::CableDelayNs(_) => Setting::CableDelayNs(0),
+        other => other,
+    };
+    [Command::Set(harmless), Command::Ask(setting.id())]
+}
+
 impl Goals {
     pub fn new(twelve_channels: bool) -> Self {
-        Self { twelve_channels, turn: 0 }
+        Self { twelve_channels, utc_mode: true, turn: 0 }
+    }
+
+    pub fn want_utc_mode(&mut self, utc_mode: bool, dialogue: &mut Dialogue) {
+        if self.utc_mode != utc_mode {
+            self.utc_mode = utc_mode;
+            // The reply to the last change may not have come yet.
+            dialogue.forget(Id::Aw);
+        }
     }
 
     fn each(&self, options: &Options) -> impl Iterator<Item = (Setting, Need)> + use<> {
         let (twelve, limit_ns, pulse_mode) = (self.twelve_channels, nanos(options.traim_limit), options.pulse_mode);
         let traim_setup = TraimSetup { every_seconds: 1, on: true, limit_ns, pulse_mode };
         [
-            (Some(Setting::UtcMode(true)), Need::Always),
-            (Some(Setting::PulseOffsetNs(nanos(options.pulse_offset))), Need::TimingFirmware),
-            (Some(Setting::CableDelayNs(nanos(options.cable_delay))), Need::TimingFirmware),
-            (Some(Setting::HundredPps(false)), if twelve { Need::TimingFirmware } else { Need::Optional }),
-            (twelve.then_some(Setting::TraimLimitNs(limit_ns)), Need::TimingFirmware),
-            (twelve.then_some(Setting::TraimOn(true)), Need::TimingFirmware),
-            (twelve.then_some(Setting::PulseMode(pulse_mode)), Need::TimingFirmware),
-            ((!twelve).then_some(Setting::GmtOffset(GmtOffset::default())), Need::Always),
-            ((!twelve).then_some(Setting::TraimSetup(traim_setup)), Need::TimingFirmware),
+            (Some(Setting::UtcMode(self.utc_mode)), Need::Required),
+            (Some(Setting::PulseOffsetNs(nanos(options.pulse_offset))), Need::Required),
+            (Some(Setting::CableDelayNs(nanos(options.cable_delay))), Need::Required),
+            (Some(Setting::HundredPps(false)), if twelve { Need::Required } else { Need::Optional }),
+            (twelve.then_some(Setting::TraimLimitNs(limit_ns)), Need::Required),
+            (twelve.then_some(Setting::TraimOn(true)), Need::Required),
+            (twelve.then_some(Setting::PulseMode(pulse_mode)), Need::Required),
+            ((!twelve).then_some(Setting::GmtOffset(GmtOffset::default())), Need::Required),
+            ((!twelve).then_some(Setting::TraimSetup(traim_setup)), Need::Required),
             (options.mask_angle.map(Setting::MaskAngleDegrees), Need::Optional),
             (options.ignored_satellites.map(Setting::IgnoredSatellites), Need::Optional),
             (options.atmosphere.map(Setting::Atmosphere), Need::Optional),
@@ -57,9 +74,11 @@ impl Goals {
     }
 
     pub fn pursue(&self, dialogue: &mut Dialogue, context: &mut Context) {
-        for (setting, _) in self.each(context.options) {
+        for (setting, need) in self.each(context.options) {
             if dialogue.holds(setting) {
                 dialogue.satisfied(setting.id());
+            } else if need == Need::Required {
+                dialogue.require(Command::Set(setting), &probe_for(setting), context);
             } else {
                 dialogue.insist(&[Command::Set(setting)], context);
             }
@@ -77,26 +96,34 @@ impl Goals {
         }
     }
 
-    pub fn lacks_traim(&self, dialogue: &Dialogue) -> bool {
-        let switch = if self.twelve_channels { Id::Ge } else { Id::En };
-        dialogue.ignores(switch) && dialogue.setting(switch).is_none()
-    }
-
     /// The settings that hold up time.
     pub fn unconfirmed(&self, dialogue: &Dialogue, options: &Options) -> impl Iterator<Item = Id> {
         let holds_up = move |&(setting, need): &(Setting, Need)| {
-            let absent = dialogue.ignores(setting.id()) && dialogue.setting(setting.id()).is_none();
-            let excused =
-                need == Need::Optional || (need == Need::TimingFirmware && absent && self.lacks_traim(dialogue));
-            !options.passive && !dialogue.holds(setting) && !excused
+            let is_settled = dialogue.holds(setting) || dialogue.support.lacks(setting.id());
+            !options.passive && need == Need::Required && !is_settled
         };
         self.each(options).filter(holds_up).map(|(setting, _)| setting.id())
+    }
+
+    /// The commands that the firmware lacks, though the operator has asked for something that needs them.
+    pub fn unapplied(&self, dialogue: &Dialogue, options: &Options) -> Vec<Id> {
+        let mut unapplied = Vec::new();
+        for (setting, _) in self.each(options) {
+            // The driver allows for the cable itself.
+            if dialogue.support.lacks(setting.id()) && setting.id() != Id::Az {
+                let is_default = self.each(&Options::default()).any(|(default, _)| default == setting);
+                if !is_default {
+                    unapplied.push(setting.id());
+                }
+            }
+        }
+        unapplied
     }
 
     pub fn state(&self, dialogue: &Dialogue, options: &Options) -> Setup {
         match self.unconfirmed(dialogue, options).next() {
             Some(id) if dialogue.ignores(id) => Setup::Refused,
-            Some(id) if dialogue.is_unmet(id) => Setup::Unanswered,
+            Some(id) if dialogue.is_unmet(id) || dialogue.support.answers_nothing() => Setup::Unanswered,
             Some(_) => Setup::Pending,
             None if dialogue.holds(Setting::HundredPps(true)) => Setup::HundredPps,
             None => match dialogue.setting(Id::Ab) {

@@ -36,7 +36,7 @@ impl SignResult {
     }
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct SignCheck {
     /// The last second, its fraction and its sawtooth.
     last: Option<(i64, u32, i8)>,

@@ -1,17 +1,15 @@
 //! Works out whether an Oncore's date is UTC, GPS time, or GPS time passed off as UTC.
 
-use serde::{Deserialize, Serialize};
-
 use super::fix::Fix;
 use super::message::Message;
 use super::setting::Setting;
 use crate::receiver::Label;
-use crate::time::Civil;
+use crate::time::{Civil, DAY};
 
 /// The longest, in seconds, that the labels are suspected of lagging the "offset decoded" flag.
 const LONGEST_LAG: u8 = 15;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Timescale {
     /// From @@Aw or the T-RAIM message, and from @@Bo, for time messages that do not say.
     utc_mode: Option<bool>,
@@ -35,6 +33,15 @@ impl Timescale {
             }
             _ => {}
         }
+    }
+
+    /// For a receiver that does not report the offset: the one that the next label is known to use.
+    pub fn note_measured(&mut self, gps_minus_utc: Option<i8>) {
+        self.gps_minus_utc = gps_minus_utc;
+    }
+
+    pub fn utc_mode(&self) -> Option<bool> {
+        self.utc_mode
     }
 
     /// What the message claims, taken at its word.
@@ -74,6 +81,11 @@ impl Timescale {
             Label::UtcUnknown { .. } | Label::OutOfRange => {}
         }
         claim
+    }
+
+    /// Whether the next label is the day's last, or later.
+    pub fn day_is_ending(&self) -> bool {
+        self.last_shown.is_some_and(|shown| shown.rem_euclid(DAY) >= DAY - 2)
     }
 
     pub fn knows_utc(&self) -> bool {

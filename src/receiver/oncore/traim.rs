@@ -45,6 +45,9 @@ pub struct Traim {
     pub local_times: Vec<LocalTime>,
     /// Only @@En repeats its settings.
     pub setup: Option<TraimSetup>,
+    /// Every flag has one of its documented values.
+    #[serde(skip)]
+    is_in_range: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -63,6 +66,13 @@ impl Traim {
     pub fn from_en(fields: &mut Fields) -> Self {
         let setup = TraimSetup::read(fields);
         Self { setup, ..Self::read(fields.bytes(), 8, fields) }
+    }
+
+    /// Whether a solution that is not OK could be an alarm, though it does not read as one.
+    pub fn may_mean_alarm(&self) -> bool {
+        // A reading of the VP's firmware has its alarm in the byte that the manual gives to "detection only".
+        let is_eight_channel = self.setup.is_some();
+        !self.is_in_range || (is_eight_channel && self.ability == Ability::DetectOnly)
     }
 
     /// A byte outside its documented values reads as the doubtful one.
@@ -87,6 +97,7 @@ impl Traim {
             removed: Vec::new(),
             local_times: local_times.filter(|time| time.satellite != 0).collect(),
             setup: None,
+            is_in_range: pulse <= 1 && reference <= 1 && solution <= 2 && ability <= 2,
         }
     }
 }

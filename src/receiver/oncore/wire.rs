@@ -1,17 +1,32 @@
 //! Oncore frames: `@@`, two letters, a payload, an XOR checksum, CR LF.
 
-use serde::{Deserialize, Serialize};
-
 use crate::receiver::framer::{Kind, Scan, xor};
 
 /// Everything in a frame but its payload.
 const OVERHEAD: usize = 7;
 
+/// Longer than any frame that is known of; the VP's @@Ez has 361 bytes.
+const LONGEST_FRAME: usize = 400;
+/// Messages that other programs leave running, and their lengths. A payload can look like the end of a frame.
+const UNUSED_MESSAGES: [(&[u8; 2], usize); 11] = [
+    (b"Ba", 68),
+    (b"Bc", 82),
+    (b"Bf", 80),
+    (b"Bg", 122),
+    (b"Bk", 69),
+    (b"Bl", 41),
+    (b"Bn", 59),
+    (b"Ec", 100),
+    (b"Eg", 158),
+    (b"Ek", 71),
+    (b"Hr", 170),
+];
+
 const NO_POSITION: &[u8] = &[0x7F, 0xFF, 0xFF, 0xFF, 0x7F, 0xFF, 0xFF, 0xFF, 0x7F, 0xFF, 0xFF, 0xFF, 0xFF];
 
 macro_rules! messages {
     ($($id:ident $length:literal $query:expr;)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Id { $($id),* }
 
         impl Id {
@@ -85,6 +100,11 @@ impl Id {
         Self::ALL.iter().copied().find(|id| id.name().as_bytes() == letters)
     }
 
+    /// As the manuals write it.
+    pub fn command_name(self) -> String {
+        format!("@@{}", self.name())
+    }
+
     /// The message that answers this command.
     pub fn reply(self) -> Self {
         match self {
@@ -110,17 +130,56 @@ pub fn scan(bytes: &[u8]) -> Scan {
         [b'@', b'@', ..] => {}
         _ => return Scan::Junk,
     }
-    let Some(id) = Id::of(bytes).filter(|id| id.length() >= OVERHEAD) else { return Scan::Junk };
+    let Some(id) = Id::of(bytes) else { return scan_unknown(bytes) };
+    if id.length() < OVERHEAD {
+        return Scan::Junk;
+    }
     let Some(whole) = bytes.get(..id.length()) else { return Scan::Unfinished };
     let intact = match whole.strip_suffix(b"\r\n") {
         Some(text) if id == Id::Eq => {
             let (body, digits) = text.split_at(text.len() - 3);
             digits == format!("{:03}", xor(body)).as_bytes()
         }
-        Some(summed) => xor(summed) == 0,
-        None => false,
+        _ => is_intact(whole),
     };
     if intact { Scan::Whole(Kind::Oncore, whole.len()) } else { Scan::BadChecksum }
+}
+
+/// A message that is not decoded ends at its usual length, or else at the first CR LF that has a right checksum.
+fn scan_unknown(bytes: &[u8]) -> Scan {
+    let [_, _, first @ b'A'..=b'Z', second @ (b'A'..=b'Z' | b'a'..=b'z'), ..] = *bytes else { return Scan::Junk };
+    if let Some(&(_, length)) = UNUSED_MESSAGES.iter().find(|(name, _)| **name == [first, second]) {
+        match bytes.get(..length) {
+            None => return Scan::Unfinished,
+            Some(whole) if is_intact(whole) => return Scan::Whole(Kind::Oncore, length),
+            Some(_) => {}
+        }
+    }
+    for length in OVERHEAD..=bytes.len().min(LONGEST_FRAME) {
+        let candidate = &bytes[..length];
+        if !candidate.ends_with(b"\r\n") {
+            continue;
+        }
+        // A damaged frame must not swallow the good ones behind it, as one checksum in 256 would let it.
+        if ends_with_known_frame(candidate) {
+            return Scan::Junk;
+        }
+        if is_intact(candidate) {
+            return Scan::Whole(Kind::Oncore, length);
+        }
+    }
+    if bytes.len() < LONGEST_FRAME { Scan::Unfinished } else { Scan::Junk }
+}
+
+fn ends_with_known_frame(bytes: &[u8]) -> bool {
+    Id::ALL.iter().any(|&id| {
+        let tail = &bytes[bytes.len().saturating_sub(id.length())..];
+        tail.starts_with(b"@@") && Id::of(tail) == Some(id) && is_intact(tail)
+    })
+}
+
+fn is_intact(frame: &[u8]) -> bool {
+    frame.strip_suffix(b"\r\n").is_some_and(|summed| xor(summed) == 0)
 }
 
 /// Reads a payload's big-endian fields in order. Past the end it gives zeros.

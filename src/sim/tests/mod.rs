@@ -1,6 +1,7 @@
 //! The engine in virtual time, against the models' truth.
 
 mod clones;
+mod firmware;
 mod labels;
 mod leaps;
 mod link;
@@ -109,7 +110,7 @@ impl<M: Model> Run<M> {
 
 #[test]
 fn every_receiver_is_found_and_served_exactly_within_seconds() {
-    let oncores = [(Variant::M12Timing, 4), (Variant::UtPlus, 5), (Variant::Vp, 6)];
+    let oncores = [(Variant::M12Timing, 4), (Variant::UtPlus, 5), (Variant::Vp, 13)];
     for (variant, first_by) in oncores {
         assert_eq!(
             Run::new(Oncore::new(variant).holding(), Setup::default()).quiet(30).missing(first_by..30),

@@ -1,0 +1,90 @@
+//! Asks an Oncore whether a leap second is coming: with @@Gj, which gives the date, or else with @@Bj.
+
+use super::command::Command;
+use super::dialogue::Dialogue;
+use super::message::LeapSchedule;
+use super::timescale::Timescale;
+use super::wire::Id;
+use crate::receiver::{Context, LeapNews, Output};
+
+#[derive(Debug)]
+pub struct LeapPoll {
+    twelve_channels: bool,
+    /// @@Gj has been answered by a receiver that knows UTC.
+    has_schedule: bool,
+    /// @@Bj has been, and the answer is to be believed.
+    has_pending_flag: bool,
+}
+
+impl LeapPoll {
+    pub fn new(twelve_channels: bool) -> Self {
+        Self { twelve_channels, has_schedule: false, has_pending_flag: false }
+    }
+
+    /// Whether an answer may still come.
+    pub fn is_waiting(&self, dialogue: &Dialogue) -> bool {
+        if self.has_schedule || self.has_pending_flag {
+            return false;
+        }
+        let flag_given_up = dialogue.is_unmet(Id::Bj);
+        if self.twelve_channels {
+            !(dialogue.is_unmet(Id::Gj) && (flag_given_up || dialogue.support.has(Id::Bj)))
+        } else {
+            !flag_given_up
+        }
+    }
+
+    pub fn ask_until_answered(&self, dialogue: &mut Dialogue, context: &mut Context) {
+        if self.has_schedule {
+            return;
+        }
+        dialogue.insist(&[Command::Ask(Id::Gj)], context);
+        let needs_flag = !self.twelve_channels || dialogue.is_unmet(Id::Gj);
+        if needs_flag && self.is_waiting(dialogue) {
+            dialogue.insist(&[Command::Ask(Id::Bj)], context);
+        }
+    }
+
+    pub fn ask_again(&self, dialogue: &mut Dialogue, context: &mut Context) {
+        if self.has_schedule {
+            dialogue.send(Command::Ask(Id::Gj), context);
+        } else if dialogue.support.has(Id::Bj) {
+            dialogue.send(Command::Ask(Id::Bj), context);
+        }
+    }
+
+    pub fn hear_flag(
+        &mut self,
+        leap_seconds: i8,
+        timescale: &Timescale,
+        dialogue: &mut Dialogue,
+        context: &mut Context,
+    ) {
+        dialogue.answered_in_vain(Id::Bj);
+        // An M12 answers "none" whatever is pending.
+        let may_be_m12 = self.twelve_channels && leap_seconds == 0 && !self.has_pending_flag;
+        // A flag that comes at midnight may be for either day.
+        if self.has_schedule || may_be_m12 || timescale.day_is_ending() {
+            return;
+        }
+        // "None pending" means nothing before the receiver knows UTC.
+        self.has_pending_flag = timescale.knows_utc();
+        if self.has_pending_flag {
+            context.out.push(Output::Leap(LeapNews::Undated(leap_seconds.into())));
+        }
+    }
+
+    pub fn hear_schedule(&mut self, schedule: LeapSchedule, dialogue: &mut Dialogue, context: &mut Context) {
+        let (before, after) = (i64::from(schedule.present_count), i64::from(schedule.future_count));
+        if before <= 0 {
+            // Answered, but the receiver does not know yet.
+            return dialogue.answered_in_vain(Id::Gj);
+        }
+        // The date is the instant after the leap; 23:59:60 is taken to mean the same.
+        let date = schedule.date.to_second().map(|date| date.unix + i64::from(date.inserted));
+        if let Some(midnight) = date.or((before == after).then_some(0)).filter(|_| before.abs_diff(after) <= 1) {
+            self.has_schedule = true;
+            context.out.push(Output::Leap(LeapNews::Dated { midnight, before, after }));
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Measures GPS − UTC on a receiver that does not report it, such as a VP with firmware 8.8.
+//!
+//! Until it has decoded the offset, an Oncore in UTC mode shows GPS time, and its almanac can be valid before that. But
+//! the offset that it really uses is the step in its labels when @@Aw switches the time scale. A *step* is how far a label
+//! has moved beyond the seconds that passed on the host's monotonic clock.
+//!
+//! | State | Asks for | Ends |
+//! |---|---|---|
+//! | Due | UTC | When the receiver has an almanac and satellites; after a failure, its labels must also run evenly |
+//! | Switching | GPS and UTC in turn | In Known after six steps of one size, so that no wrong label can pass for the offset; in Zero if a switch moves nothing |
+//! | Zero | UTC | At any step, which is how learning the offset shows |
+//! | Known | UTC | When the labels settle on another line: the offset was lost or has changed |
+//!
+//! A VP keeps @@Aw in EEPROM, so the scale is switched only when something has happened.
+
+use crate::time::{Nanos, Steady, UtcSecond};
+
+/// To GPS time and back, three times. Only three separate label faults of one size could fake that.
+const STEPS_TO_MEASURE: u8 = 6;
+/// Each failed attempt adds one to the labels with no step that must come before the next, up to this many.
+const MOST_EVEN_LABELS: u8 = 6;
+/// Labels on the new scale that must show no step, before the offset is taken to be zero.
+const LABELS_TO_WAIT: u8 = 3;
+/// An offset of zero is measured again after this long, in case its step was missed.
+const ZERO_HOLDS_FOR: Nanos = Nanos::seconds(300);
+
+#[derive(Debug, Default)]
+pub struct OffsetMeter {
+    state: State,
+    previous: Option<Reading>,
+    /// Labels in a row with no step.
+    even_labels: u8,
+    /// Attempts since the last result.
+    attempts: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+enum State {
+    #[default]
+    Due,
+    Switching {
+        steps: u8,
+        /// The first step's size, in seconds.
+        offset: i8,
+        labels_waited: u8,
+    },
+    Zero {
+        since: Steady,
+    },
+    Known {
+        offset: i8,
+        /// The latest label that the offset holds for.
+        last_good: Reading,
+    },
+}
+
+/// What one second's messages show.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    pub label: UtcSecond,
+    pub arrived: Steady,
+    /// The scale that the receiver says it is on.
+    pub utc_mode: Option<bool>,
+    /// It has an almanac, and tracks a satellite.
+    pub is_ready: bool,
+}
+
+impl Reading {
+    /// In seconds. 23:59:60 follows 23:59:59 with no step, and so does the midnight after it.
+    fn step_from(&self, earlier: &Self) -> i64 {
+        let shown = self.label.unix.saturating_sub(earlier.label.unix).saturating_add(self.label.inserted.into());
+        shown.saturating_sub((self.arrived - earlier.arrived).nearest_seconds())
+    }
+}
+
+impl OffsetMeter {
+    pub fn wants_utc_mode(&self) -> bool {
+        !matches!(self.state, State::Switching { steps, .. } if steps.is_multiple_of(2))
+    }
+
+    /// Whether a result is only seconds away.
+    pub fn is_busy(&self) -> bool {
+        match self.state {
+            State::Due => self.previous.is_some_and(|reading| reading.is_ready),
+            State::Switching { .. } => true,
+            State::Zero { .. } | State::Known { .. } => false,
+        }
+    }
+
+    /// Gives GPS − UTC in seconds, if this label is known to be UTC.
+    pub fn read(&mut self, reading: Reading) -> Option<i8> {
+        let previous = self.previous.replace(reading)?;
+        let step = reading.step_from(&previous);
+        self.even_labels = if step == 0 { self.even_labels.saturating_add(1) } else { 0 };
+        let on_utc = reading.utc_mode == Some(true);
+        let may_start = on_utc && reading.is_ready && self.even_labels >= self.attempts.min(MOST_EVEN_LABELS);
+        self.state = match self.state {
+            State::Due if may_start => {
+                self.attempts = self.attempts.saturating_add(1);
+                State::Switching { steps: 0, offset: 0, labels_waited: 0 }
+            }
+            State::Switching { steps, offset, labels_waited } if step == 0 => {
+                let has_switched = reading.utc_mode == Some(self.wants_utc_mode());
+                let labels_waited = labels_waited + u8::from(has_switched);
+                if labels_waited < LABELS_TO_WAIT {
+                    State::Switching { steps, offset, labels_waited }
+                } else if steps == 0 {
+                    State::Zero { since: reading.arrived }
+                } else {
+                    State::Due
+                }
+            }
+            State::Switching { steps, offset, .. } => self.after_step(steps, offset, &previous, reading),
+            State::Zero { since } if step != 0 || reading.arrived - since >= ZERO_HOLDS_FOR => State::Due,
+            State::Known { offset, last_good } if reading.step_from(&last_good) == 0 => {
+                let offset = offset.saturating_add(last_good.label.inserted.into());
+                State::Known { offset, last_good: reading }
+            }
+            State::Known { .. } if step == 0 => State::Due,
+            unchanged => unchanged,
+        };
+        if matches!(self.state, State::Zero { .. } | State::Known { .. }) {
+            self.attempts = 0;
+        }
+        match self.state {
+            State::Known { offset, last_good } if on_utc && last_good == reading => Some(offset),
+            _ => None,
+        }
+    }
+
+    fn after_step(&self, steps_before: u8, first_size: i8, previous: &Reading, reading: Reading) -> State {
+        let step = reading.step_from(previous);
+        // GPS time is ahead of UTC.
+        let size = if self.wants_utc_mode() { step.saturating_neg() } else { step };
+        let Ok(offset @ 1..) = i8::try_from(size) else { return State::Due };
+        let steps = steps_before + 1;
+        if steps > 1 && offset != first_size {
+            State::Due
+        } else if steps < STEPS_TO_MEASURE {
+            State::Switching { steps, offset, labels_waited: 0 }
+        } else if (reading.arrived - previous.arrived).nearest_seconds() != 1 {
+            // No later step checks the last one, and a change in the line's delay could hide a leap second in it.
+            State::Due
+        } else {
+            log::info!("GPS - UTC is {offset} s, by the step in the receiver's time between the two scales");
+            State::Known { offset, last_good: reading }
+        }
+    }
+}
