@@ -3,8 +3,8 @@
 use super::Grade::{Failure, Good, Skipped, Warning};
 use super::{Facts, Findings};
 use crate::pairing::{Reason, doubt_of_integrity};
-use crate::receiver::oncore::Antenna;
-use crate::receiver::{Heard, Integrity, Label, Report, Setup};
+use crate::receiver::oncore::{Antenna, Id, Message, Setting};
+use crate::receiver::{Heard, Integrity, Label, Report, Setup, TRAIM_UNKNOWN_WARNING};
 use crate::time::UtcSecond;
 
 pub fn advice(reason: Reason) -> String {
@@ -63,13 +63,23 @@ pub fn condition(facts: &Facts, findings: &mut Findings) {
     match (&facts.daemon, facts.reports.last()) {
         (Some(status), _) => match &status.withholding {
             Some(why) => findings.add(Failure, "time", format!("withholding: {}. {}", why.cause, why.fix)),
+            None if health.allow_traim_unknown => findings.add(Good, "time", status.headline()),
             None => findings.add(Good, "time", format!("{}; T-RAIM or the clock model approves", status.headline())),
         },
         (None, Some(report)) => time(facts, report, findings),
         (None, None) if facts.settings.receiver.passive && health.protocol.is_some() => {
             findings.add(Failure, "time", advice(Reason::NoMessage))
         }
+        (None, None) if facts.messages.get(&Id::Cg) == Some(&Message::Setting(Setting::Running(false))) => {
+            findings.add(Skipped, "T-RAIM", "the receiver is idle; ppsfeed wakes it, so ask again while that runs")
+        }
         (None, None) => findings.add(Skipped, "T-RAIM", "no time message was heard; ask again while ppsfeed runs"),
+    }
+    for warning in health.setup_warnings() {
+        findings.add(Warning, "settings", warning);
+    }
+    if facts.settings.receiver.allow_traim_unknown && !health.allow_traim_unknown {
+        findings.add(Warning, "settings", TRAIM_UNKNOWN_WARNING);
     }
     if health.antenna_may_have_moved {
         findings.add(
@@ -80,9 +90,18 @@ pub fn condition(facts: &Facts, findings: &mut Findings) {
     }
 }
 
+/// Measuring it switches the receiver's time scale, which the doctor leaves alone.
+fn offset_must_be_measured(facts: &Facts) -> bool {
+    let has_almanac = matches!(facts.messages.get(&Id::Ea), Some(Message::Fix(fix)) if !fix.status.cold_start);
+    has_almanac && !facts.messages.contains_key(&Id::Bo) && !facts.settings.receiver.passive
+}
+
 fn time(facts: &Facts, report: &Report, findings: &mut Findings) {
     let settings = &facts.settings;
     match doubt_of_integrity(report.integrity, settings.pairing.allow_no_traim) {
+        None if report.integrity != Integrity::Good => {
+            findings.add(Warning, "T-RAIM", "it is not checking the time, which the settings allow")
+        }
         None => findings.add(Good, "T-RAIM", "the receiver vouches for its time"),
         Some(_)
             if !settings.receiver.passive
@@ -115,6 +134,11 @@ fn time(facts: &Facts, report: &Report, findings: &mut Findings) {
         _ => {}
     }
     match report.label {
+        Label::UtcUnknown { .. } if offset_must_be_measured(facts) => findings.add(
+            Skipped,
+            "date",
+            "the receiver has an almanac, but no @@Bo to give the UTC offset; ppsfeed measures it, so ask again while that runs",
+        ),
         Label::UtcUnknown { .. } => findings.add(Failure, "date", advice(Reason::UtcUnknown)),
         Label::OutOfRange => findings.add(Failure, "date", advice(Reason::BadLabel)),
         Label::Utc { second: UtcSecond { unix, .. }, .. } | Label::Gps { calendar: unix, .. } => {

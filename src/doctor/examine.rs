@@ -15,7 +15,8 @@ use crate::port::{self, Port};
 use crate::pulse::devices::{self, Device};
 use crate::pulse::kernel::KernelPps;
 use crate::pulse::{Origin, RawEdge, Slope, Source, phc};
-use crate::receiver::oncore::{Command, Id};
+use crate::receiver::framer::{Framer, Kind};
+use crate::receiver::oncore::{Command, Id, Message};
 use crate::receiver::search::USUAL_BAUD;
 use crate::receiver::{Options, Output, Protocol, Receiver, SavedPositions};
 use crate::status::Status;
@@ -147,19 +148,21 @@ fn question(
 ) -> Result<(), String> {
     let (may_ask, baud) = (protocol.is_oncore() && !options.passive, options.baud.unwrap_or_default());
     let mut receiver = Receiver::new(Options { passive: true, ..options }, SavedPositions::new());
-    receiver.opened(host_clock::steady());
-    let (periodic, own) = if protocol == Protocol::Oncore12 {
-        ([Id::Ha, Id::Hn], [Id::Gd, Id::Ge])
+    receiver.opened_on(protocol, host_clock::steady());
+    let (periodic, own): (_, &[Id]) = if protocol == Protocol::Oncore12 {
+        ([Id::Ha, Id::Hn], &[Id::Gd, Id::Ge])
     } else {
-        ([Id::Ea, Id::En], [Id::At, Id::Bo])
+        ([Id::Ea, Id::En], &[Id::At, Id::Bo, Id::Cg])
     };
+    let ask = |ids: &[Id]| conversation.send(&ids.iter().copied().map(Command::Ask).collect::<Vec<_>>());
     if may_ask {
-        conversation.send(&[own[0], own[1], Id::Aw, Id::Ay, Id::AP, Id::As, Id::Cj].map(Command::Ask))?;
+        ask(&[own, &[Id::Aw, Id::Ay, Id::AP, Id::As, Id::Cj]].concat())?;
     }
     hear(conversation, &mut receiver, facts)?;
     // Asking for a periodic message stops its repeats, so that is done only where none were heard.
-    if may_ask && facts.reports.is_empty() && facts.health.traim.is_none() {
-        conversation.send(&periodic.map(Command::Ask))?;
+    if may_ask && !facts.messages.contains_key(&periodic[0]) {
+        let unheard: Vec<Id> = periodic.into_iter().filter(|id| !facts.messages.contains_key(id)).collect();
+        ask(&unheard)?;
     }
     hear(conversation, &mut receiver, facts)?;
     (facts.health.protocol, facts.health.baud) = (Some(protocol), baud);
@@ -168,11 +171,19 @@ fn question(
 
 fn hear(conversation: &Conversation, receiver: &mut Receiver, facts: &mut Facts) -> Result<(), String> {
     let (end, mut outputs) = (host_clock::steady() + LISTEN, Vec::new());
+    let mut framer = Framer::default();
     while host_clock::steady() < end {
         let bytes = conversation.read(end)?;
-        receiver.step(host_clock::steady(), &bytes, false, &mut outputs);
+        let now = host_clock::steady();
+        receiver.step(now, &bytes, false, &mut outputs);
         if !bytes.is_empty() {
             facts.health = receiver.health();
+        }
+        framer.push(&bytes, now);
+        while let Some(frame) = framer.next(now) {
+            if let Some(id) = Id::of(frame.bytes).filter(|_| frame.kind == Kind::Oncore) {
+                facts.messages.insert(id, Message::decode(id, frame.bytes));
+            }
         }
     }
     facts.reports.extend(

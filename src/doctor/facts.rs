@@ -1,10 +1,12 @@
 //! All that the doctor has seen.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crate::config::Settings;
 use crate::pulse::Slope;
 use crate::pulse::devices::Device;
+use crate::receiver::oncore::{Id, Message};
 use crate::receiver::{Health, Report};
 use crate::status::Status;
 use crate::sys::shm;
@@ -21,6 +23,8 @@ pub struct Facts {
     pub is_usb: bool,
     pub health: Health,
     pub reports: Vec<Report>,
+    /// The latest of each that an Oncore sent.
+    pub messages: BTreeMap<Id, Message>,
     pub pulse_inputs: Vec<PulseInput>,
     /// Why the chosen pulse source cannot be used.
     pub pulse_error: Option<String>,

@@ -235,3 +235,52 @@ fn a_real_examination_finds_a_leftover_pulse_offset_and_changes_nothing() {
         assert_eq!(receiver.stop().unwrap().settings, model.settings);
     }
 }
+
+/// The findings on the receiver itself, with nothing changed in it.
+fn examined(model: Oncore, stage: fn(&mut Second)) -> Vec<Finding> {
+    let timeline = Timeline { period: Nanos::millis(200), ..Timeline::starting_now() };
+    let receiver = Live::start(model.clone(), timeline, stage).unwrap();
+    let facts = examine(Settings { serial: Some(receiver.port.clone()), ..Settings::default() }, None);
+    assert_eq!(receiver.stop().unwrap().settings, model.settings);
+    let mut findings = Findings::default();
+    check_receiver::port(&facts, &mut findings);
+    check_receiver::condition(&facts, &mut findings);
+    findings.0
+}
+
+#[test]
+fn an_eight_channel_receiver_that_was_not_sending_is_judged_on_its_merits() {
+    let ut = || Oncore::new(Variant::UtPlus).holding();
+    let vp = |running| Oncore::new(Variant::Vp).holding().with(b"Cg", &[running]);
+    let healthy: fn(&mut Second) = |_| ();
+    let cold: fn(&mut Second) = |second| second.utc_unknown = true;
+    let cases = [
+        (ut(), healthy, Grade::Good, "date", ""),
+        (ut(), cold, Grade::Failure, "date", "does not know the UTC offset"),
+        (vp(1), healthy, Grade::Skipped, "date", "ppsfeed measures it"),
+        (vp(1), cold, Grade::Failure, "date", "does not know the UTC offset"),
+        (vp(0), healthy, Grade::Skipped, "T-RAIM", "the receiver is idle"),
+    ];
+    // Each takes five seconds.
+    std::thread::scope(|scope| {
+        for (model, stage, grade, topic, text) in cases {
+            scope.spawn(move || {
+                let findings = examined(model, stage);
+                let is_expected = |it: &Finding| it.grade == grade && it.topic == topic && it.text.contains(text);
+                assert!(findings.iter().any(is_expected), "{findings:#?}");
+                assert!(findings.iter().all(|it| it.grade != Grade::Failure || is_expected(it)), "{findings:#?}");
+            });
+        }
+    });
+}
+
+#[test]
+fn serving_while_traim_is_unknown_is_a_standing_warning() {
+    let mut configured = healthy();
+    configured.settings.receiver.allow_traim_unknown = true;
+    assert_names(&configured, Grade::Warning, "`allow_traim_unknown` is set");
+    let health = Health { allow_traim_unknown: true, ..Health::default() };
+    let status = Status { state: State::Serving, receiver: health.clone(), ..Status::default() };
+    assert_eq!(status.exit_code(), 1);
+    assert_names(&Facts { daemon: Some(status), health, ..healthy() }, Grade::Warning, "`allow_traim_unknown` is set");
+}
