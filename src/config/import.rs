@@ -6,6 +6,9 @@ use super::{KEYS, Settings, file, values};
 use crate::text::printable;
 
 const POSITION: [&str; 3] = ["latitude", "longitude", "height"];
+const ALLOW_TRAIM_UNKNOWN: &str = "allow_traim_unknown";
+const PULSE_MODES: [(&str, &str); 5] =
+    [("ON", "always"), ("CONTINUOUS", "always"), ("SATELLITE", "tracking"), ("SAT", "tracking"), ("TRAIM", "traim")];
 
 #[derive(Debug, Default)]
 pub struct Import {
@@ -34,6 +37,7 @@ pub fn import(text: &str) -> Result<Import, String> {
         return Err("line 1 onwards: there is no keyword of an ntp.oncore file, such as MODE, LAT or DELAY".into());
     }
     import.settle_position();
+    import.note_unsent_delays();
     Ok(import)
 }
 
@@ -64,16 +68,18 @@ impl Import {
             }
             "ASSERT" | "CLEAR" => ("edge", keyword.to_lowercase()),
             "MASK" => ("mask_angle", argument.to_owned()),
-            "TRAIM" if argument.is_empty() || values::switch(argument)? => return Ok(None),
+            "TRAIM" if argument.is_empty() || values::switch(argument)? => {
+                self.values.remove(ALLOW_TRAIM_UNKNOWN);
+                return Ok(None);
+            }
             "TRAIM" => {
+                self.values.insert(ALLOW_TRAIM_UNKNOWN, "true".into());
                 return Ok(Some(
-                    "has no counterpart: T-RAIM is always used. For a receiver that lacks it, set `allow_no_traim`",
+                    "becomes `allow_traim_unknown`: time is served while T-RAIM cannot judge it, but not during an alarm",
                 ));
             }
-            "PPSCONTROL" => (
-                "pulse_mode",
-                values::choice(argument, &[("ON", "always"), ("SAT", "tracking"), ("TRAIM", "traim")])?.into(),
-            ),
+            "PPSCONTROL" => ("pulse_mode", values::choice(argument, &PULSE_MODES)?.into()),
+            "CHAN" => return Ok(Some("is not needed: the number of channels is detected")),
             "HARDPPS" => return Ok(Some("has no counterpart: the time daemon steers the clock")),
             "SHMEM" | "STATUS" | "POSN2D" | "POSN3D" => {
                 return Ok(Some("has no counterpart; see `ppsfeed status --json`"));
@@ -86,6 +92,15 @@ impl Import {
             .try_for_each(|known| known.set(&mut Settings::default(), &[&value]))?;
         self.values.insert(key, value);
         Ok(None)
+    }
+
+    fn note_unsent_delays(&mut self) {
+        let has_delay = self.values.contains_key("cable_delay") || self.values.contains_key("pulse_offset");
+        if self.mode == Some(0) && has_delay {
+            self.notes.push(
+                "under MODE 0 ntpd sends neither DELAY nor OFFSET, but ppsfeed does; check that they are right".into(),
+            );
+        }
     }
 
     /// ntpd holds the given position only in modes 1 and 3.
@@ -110,10 +125,10 @@ impl Import {
         lines.push("\n# ntp.oncore does not name these. Fill them in:".into());
         lines.extend(["#serial = \"/dev/ttyS0\"", "#pps = \"/dev/pps0\"", "#shm = [2]\n"].map(String::from));
         for (name, value) in KEYS.iter().filter_map(|key| self.values.get_key_value(key.name)) {
-            lines.push(if *name == "mask_angle" {
-                format!("{name} = {}", value.parse().unwrap_or(0))
-            } else {
-                format!("{name} = {value:?}")
+            lines.push(match *name {
+                "mask_angle" => format!("{name} = {}", value.parse().unwrap_or(0)),
+                ALLOW_TRAIM_UNKNOWN => format!("{name} = {value}"),
+                _ => format!("{name} = {value:?}"),
             });
         }
         lines.extend(self.notes.iter().map(|note| format!("# Note: {note}")));
@@ -170,6 +185,24 @@ mod tests {
     fn a_delay_without_a_unit_is_in_seconds() {
         assert_eq!(converted("DELAY 60e-9").0.receiver.cable_delay, Nanos(60));
         assert!(converted("DELAY 60").1.contains("Add NS"));
+    }
+
+    #[test]
+    fn traim_off_serves_on_unknown_unless_a_later_line_undoes_it() {
+        for (text, allowed) in
+            [("TRAIM OFF", true), ("traim = no", true), ("TRAIM OFF\nTRAIM ON", false), ("TRAIM", false)]
+        {
+            let settings = converted(text).0;
+            assert_eq!((settings.receiver.allow_traim_unknown, settings.pairing.allow_no_traim), (allowed, false));
+        }
+    }
+
+    #[test]
+    fn the_keywords_of_ntpds_source_are_known() {
+        let (settings, notes) = converted("MODE 0\nCHAN 8\nPPSCONTROL SATELLITE\nDELAY 60 NS");
+        assert_eq!(settings.receiver.pulse_mode, PulseMode::Tracking);
+        assert!(!notes.contains(UNKNOWN) && notes.contains("neither DELAY nor OFFSET"), "{notes}");
+        assert_eq!(converted("PPSCONTROL CONTINUOUS").0.receiver.pulse_mode, PulseMode::Always);
     }
 
     #[test]
