@@ -1,6 +1,7 @@
 //! The engine in virtual time, against the models' truth.
 
 mod clones;
+mod captures;
 mod firmware;
 mod labels;
 mod leaps;
