@@ -1,14 +1,12 @@
 //! Judges a report on its own, before any pulse is considered.
 
-use serde::{Deserialize, Serialize};
-
 use super::leaps::{Leaps, Second};
 use super::{Gate, Reason, Withheld};
 use crate::receiver::{Correction, Integrity, Report, Setup};
 use crate::time::{GpsTime, Nanos, Steady};
 
 /// A report with nothing against it: "the pulse before me was at this second, this late".
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Claim {
     pub report: Report,
     pub second: Second,
@@ -18,7 +16,7 @@ pub struct Claim {
 }
 
 /// An Oncore's word on the next pulse.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct Forecast {
     from: GpsTime,
     arrived: Steady,
@@ -27,7 +25,7 @@ struct Forecast {
     set_up: bool,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Examiner {
     forecast: Option<Forecast>,
 }

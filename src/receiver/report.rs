@@ -1,11 +1,9 @@
 //! What every receiver family boils down to. These are facts; `pairing` judges them.
 
-use serde::{Deserialize, Serialize};
-
 use crate::time::{Nanos, Steady, UtcSecond};
 
 /// A receiver's account of one second.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Report {
     /// When the first byte of the time message was read.
     pub arrived: Steady,
@@ -23,7 +21,7 @@ pub struct Report {
 }
 
 /// The second that a message names. The week era is not yet resolved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Label {
     Utc {
         second: UtcSecond,
@@ -42,7 +40,7 @@ pub enum Label {
 }
 
 /// The receiver's own opinion of its time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Integrity {
     Good,
     /// The receiver has time from satellites but cannot check it, and the operator has accepted that.
@@ -61,7 +59,7 @@ pub enum Integrity {
     OffsetUncertain,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Setup {
     Confirmed,
     Pending,
@@ -74,7 +72,7 @@ pub enum Setup {
 }
 
 /// How late a pulse is: true time of the pulse = label + pulse offset + lateness.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Correction {
     /// Of the pulse that this report labels.
     This(Nanos),
@@ -86,7 +84,7 @@ pub enum Correction {
     None,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PulseShape {
     pub width: Nanos,
     /// A message that starts later than this after an edge suggests the pulse's trailing edge.
@@ -103,7 +101,7 @@ pub enum LeapNews {
 }
 
 /// A timed reply.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Echo {
     pub asked: Steady,
     pub answered: Steady,

@@ -1,7 +1,7 @@
 //! The engine in virtual time, against the models' truth.
 
-mod clones;
 mod captures;
+mod clones;
 mod firmware;
 mod labels;
 mod leaps;
