@@ -78,6 +78,7 @@ impl Novatel {
         Self { logs: [log.into()].into(), deaf: true, ..Self::new(log.starts_with("TM1")) }
     }
 
+    #[cfg(test)]
     pub fn unicore() -> Self {
         Self { unicore: true, ..Self::new(false) }
     }
