@@ -78,8 +78,8 @@ impl RecordedVerdicts {
         let since_1970 = record.utc - UtcTime(0);
         let unix = (since_1970 - fixed_part).nearest_seconds();
         let into_second = since_1970 - Nanos::seconds(unix);
-        let past_leaps = self.leap_table.leaps().filter(|leap| leap.midnight <= unix);
-        let listed_count = past_leaps.last().map_or(0, |leap| leap.after);
+        let mut past_leaps = self.leap_table.leaps().filter(|leap| leap.midnight <= unix);
+        let listed_count = past_leaps.next_back().map_or(0, |leap| leap.after);
         let gps_minus_utc = record.gps_minus_utc.unwrap_or(listed_count);
 
         let edge = self.edge_of(&record, now);
