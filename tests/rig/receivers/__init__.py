@@ -2,6 +2,6 @@
 
 from receivers.common import Receiver
 from receivers.novatel import NovAtel
-from receivers.oncore import Oncore
+from receivers.oncore import Firmware, Oncore
 
-__all__ = ["NovAtel", "Oncore", "Receiver"]
+__all__ = ["Firmware", "NovAtel", "Oncore", "Receiver"]

@@ -1,8 +1,9 @@
-"""Motorola's M12+ Timing and UT+."""
+"""Motorola's M12+ Timing, UT+ and VP, and firmware that differs from them."""
 
 import struct
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from receivers.common import ERA, xor_checksum
 from second import Second
@@ -34,10 +35,26 @@ UT_DEFAULTS = {"Ab": bytes(3), "At": b"\x00", "Ea": b"\x00", "En": b"\x00\x00\x0
 POLL_SIZES = {"Bj": 1, "Bo": 1, "Cf": 0, "Cj": 0, "Gj": 0, "Ia": 0, "Fa": 0}
 PERIODIC = ("Ha", "Hb", "Hn", "Ea", "En")
 FRAMING_BYTES = 7
+UNMODELLED_FRAME_BYTES = {"Bk": 69, "Ek": 71, "Hr": 170}
 ID_TAG = b"RIG001"
 VISIBLE = 10
 POSITION_HOLD, SURVEY = 1, 3
 TRAIM_UNKNOWN = 2
+IDLE = b"\x00"  # @@Cg
+BAD_ALMANAC = 0x01  # in @@Ea's status
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """How a receiver differs from the manuals."""
+
+    model: str = ""  # in @@Cj
+    lacks: tuple[str, ...] = ()  # commands that get no reply
+    deaf_for: float = 0  # a command heard less than this long before a burst is answered in the one after
+    reverses_replies: bool = False
+
+
+AS_IN_THE_MANUAL = Firmware()
 
 
 def frame(body: bytes) -> bytes:
@@ -48,6 +65,7 @@ class Oncore:
     """An M12+ Timing (12 channels) or a UT+ (8), in position hold. Silent until asked, as from the factory.
 
     `step_ns` is how much the oscillator gains in a second; `stored` overrides settings, by command name.
+    `leftovers` are messages that another program switched on, sent every second.
     """
 
     pulse_width = 0.2
@@ -59,7 +77,11 @@ class Oncore:
         nmea: bool = False,
         step_ns: int = 63_387,
         stored: Mapping[str, bytes] | None = None,
+        firmware: Firmware = AS_IN_THE_MANUAL,
+        leftovers: tuple[str, ...] = (),
     ) -> None:
+        self.firmware, self.leftovers = firmware, leftovers
+        self.last_burst = 0.0
         self.channels, self.eras_behind, self.nmea, self.step_ns = channels, eras_behind, nmea, step_ns
         self.is_m12 = channels == 12
         self.mode_command = "Gd" if self.is_m12 else "At"
@@ -74,6 +96,7 @@ class Oncore:
         self.settings: dict[str, bytes] = COMMON_DEFAULTS | (M12_DEFAULTS if self.is_m12 else UT_DEFAULTS)
         self.heard = b""
         self.asked: list[str] = []
+        self.asked_too_late: list[str] = []
 
     def hear(self, data: bytes) -> None:
         self.heard += data
@@ -105,18 +128,31 @@ class Oncore:
             return b"$GPRMC,,V,,,,,,,,,*31\r\n"
         periodic = [name for name in PERIODIC if name in self.settings and self._is_due(name, second)]
         replies = [name for name in self.asked if name not in periodic]
-        self.asked = []
-        return b"".join(frame(name.encode() + self._payload(name, second)) for name in periodic + replies)
+        if self.firmware.reverses_replies:
+            replies.reverse()
+        self.asked = self.asked_too_late
+        self.asked_too_late = []
+        self.last_burst = time.monotonic()
+        names = [*periodic, *replies, *self.leftovers]
+        return b"".join(frame(name.encode() + self._payload(name, second)) for name in names)
 
     def _obey(self, name: str, value: bytes) -> None:
+        if name in self.firmware.lacks:
+            return
         is_query = value.startswith((b"\xff", b"\x7f\xff\xff\xff"))
         if name == "Cf":
             self.power_cycle()
         elif name in self.settings and not is_query:
             self.settings[name] = value
-        self.asked.append(name)
+        until_burst = 1 - (time.monotonic() - self.last_burst)
+        if self.firmware.deaf_for and until_burst < self.firmware.deaf_for:
+            self.asked_too_late.append(name)
+        else:
+            self.asked.append(name)
 
     def _is_due(self, name: str, second: Second) -> bool:
+        if self.settings.get("Cg") == IDLE:
+            return False
         period = self.settings[name][0]
         return name in self.asked or (period > 0 and second.index % period == 0)
 
@@ -132,7 +168,14 @@ class Oncore:
                 state = struct.pack(">BBHH", VISIBLE, second.tracked, self._status(second), 0)
                 return self._clock_and_position(second) + bytes(8) + state + ID_TAG
             case "Ea":
-                return self._eight_channel_position(second)
+                return self._short_position(second, channels=8)
+            case "Ba":
+                return self._short_position(second, channels=6)
+            case "Bn":
+                two_channels = 10
+                return self._payload("En", second)[:-two_channels]
+            case "Bk" | "Ek" | "Hr":
+                return bytes(range(UNMODELLED_FRAME_BYTES[name] - FRAMING_BYTES))
             case "Hn":
                 return self._traim_state(second) + bytes(4) + self._pulse_estimate(second)
             case "En":
@@ -178,12 +221,14 @@ class Oncore:
         counts = bytes([VISIBLE, second.tracked])
         return head + unfiltered_position + bytes(8) + counts + b"".join(channels) + state + bytes(3) + ID_TAG
 
-    def _eight_channel_position(self, second: Second) -> bytes:
-        channels = (bytes([sv, 8, 45, 0xA2]) if sv else bytes(4) for sv in self._satellites(second))
+    def _short_position(self, second: Second, channels: int) -> bytes:
+        tracking = (bytes([sv, 8, 45, 0xA2]) if sv else bytes(4) for sv in self._satellites(second)[:channels])
         holding_or_acquiring = self.settings[self.mode_command][0] == POSITION_HOLD or not second.tracked
-        status = bytes([0x08 if holding_or_acquiring else 0x20])
+        status = 0x08 if holding_or_acquiring else 0x20
+        if "Bo" in self.firmware.lacks and not second.utc_known:
+            status |= BAD_ALMANAC
         counts = bytes([VISIBLE, second.tracked])
-        return self._clock_and_position(second) + bytes(7) + counts + b"".join(channels) + status
+        return self._clock_and_position(second) + bytes(7) + counts + b"".join(tracking) + bytes([status])
 
     def _traim_solution(self, second: Second) -> int:
         enabled = self.settings["Ge"][0] if self.is_m12 else self.settings["En"][1]
@@ -207,13 +252,14 @@ class Oncore:
         return struct.pack(">BBHBBB", before, after, year, month, day, second.gps_minus_utc) + bytes(7)
 
     def _identity(self) -> bytes:
+        model = self.firmware.model or ("P273T12T12" if self.is_m12 else "R5122U1115")
         lines = (
             "COPYRIGHT 1991-2003 MOTOROLA INC.",
             "SFTW P/N # 61-G10268A     ",
             "SOFTWARE VER # 2          ",
             "SOFTWARE REV # 1          ",
             "SOFTWARE DATE  APR 16 2003",
-            "MODEL #    P273T12T12     " if self.is_m12 else "MODEL #    R5122U1115     ",
+            f"MODEL #    {model:15}",
             "HWDR P/N # 2              ",
             "SERIAL #   RIG001         ",
             "MANUFACTUR DATE 3G15      ",
