@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from hosts import ExactHost, Host
 from receivers import Oncore, Receiver
-from second import Second
+from second import NS_PER_S, Second
 
 LENGTH = 75
 COUNTED_FROM = 35  # seconds lost before this one are start-up
@@ -32,6 +33,7 @@ class Scenario:
 
     # The pulse's way in. A PTP clock's pin adds 3 ns of noise.
     pulses: Literal["pps", "dcd", "phc"] = "pps"
+    host: Host = field(default_factory=ExactHost)
     inverted: bool = False  # the on-time edge is `clear`
     trailing_edges: bool = True
     pulses_plugged_in: bool = True  # otherwise the device's name appears with a `plug-pulses` action
@@ -62,6 +64,11 @@ class Scenario:
     @property
     def moves_clock(self) -> bool:
         return self.clock_starts is not None or bool(self.clock_steps)
+
+    @property
+    def second_ns(self) -> int:
+        """How long a true second lasts by the guest's clock."""
+        return NS_PER_S + self.host.fast_ppm * 1000
 
     @property
     def steered(self) -> bool:

@@ -1,6 +1,5 @@
 """What the rig stages. Faults come at second 45 unless they are there from the start."""
 
-from collections.abc import Callable
 from functools import partial
 
 from receivers import NovAtel, Oncore
@@ -38,7 +37,7 @@ LAST_OWNERS_SETTINGS = {
 }
 
 
-def ut(nmea: bool = False) -> Callable[[], Oncore]:
+def ut(nmea: bool = False) -> partial[Oncore]:
     return partial(Oncore, channels=8, step_ns=59_260, nmea=nmea)
 
 
@@ -135,6 +134,25 @@ HOST = [
     Scenario("m12-clock-1970", clock_starts=1000, length=50, first_by=10),
 ]
 
+LOW_LATENCY = [
+    Scenario(
+        "low-latency",
+        stage=together(
+            during(15, END, low_latency=True),
+            during(45, 49, pulse=False, usable=False, low_latency=False),
+        ),
+        flags=["--low-latency"],
+        first_by=10,
+        may_lose=3,
+    ),
+    # Nothing is ever served, and the pulse is far from the top of the second.
+    Scenario(
+        "low-latency-withholding",
+        stage=together(throughout(traim=1), no_samples(), during(15, END, low_latency=True)),
+        flags=["--low-latency", "--pulse-offset", "335ms"],
+    ),
+]
+
 READERS = [
     Scenario("m12-shm-recreated", stage=together(act(45, "recreate-segment"), unusable(44, 45)), may_lose=5),
     Scenario("chrony-shm", reader="chrony-shm", may_lose=4),
@@ -194,4 +212,13 @@ PTP = [
     ),
 ]
 
-SCENARIOS = ONCORE + NOVATEL + SERIAL_LINE + PULSE_LINE + HOST + READERS + PTP
+SCENARIOS = [
+    *ONCORE,
+    *NOVATEL,
+    *SERIAL_LINE,
+    *PULSE_LINE,
+    *HOST,
+    *LOW_LATENCY,
+    *READERS,
+    *PTP,
+]

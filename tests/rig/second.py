@@ -59,6 +59,7 @@ class Second:
     leap_flag: int = 0  # what a sample for this second must carry
     usable: bool = True  # a feeder can vouch for this second
     forbidden: bool = False  # any sample for it is wrong
+    low_latency: bool = False  # the CPU latency limit must be 0 when the pulse comes, and not for long
     announces_lock: bool | None = None  # whether ptp4l must have clock class 6 as it begins; None allows either
 
     @property

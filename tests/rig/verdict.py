@@ -11,7 +11,7 @@ BUSY_LATENESS_MS = 150
 class Verdict:
     name: str
     faults: list[str]
-    only_missing: bool  # every fault is a lost sample or a late first one
+    only_missing: bool  # every fault is a lost sample, a late first one or a late latency request
     samples: int
     rms_ns: float | None  # of the steered clock if there is one, else of the samples
     first: int | None
@@ -20,6 +20,7 @@ class Verdict:
     rss_kb: int
     wakeups: float  # a second
     rig_late_ms: int  # the most that any edge was delivered behind its script
+    remark: str  # figures that only some scenarios have
     each: list[tuple[int, int, int]]  # second, error in ns, leap flag
     steered: list[tuple[int, int]]  # second, the PTP clock's error in ns
 

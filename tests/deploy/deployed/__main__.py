@@ -1,12 +1,13 @@
 """Install the package, then run the parts that were asked for, or all of them."""
 
-from deployed import package, service, time_daemons
+from deployed import low_latency, package, service, time_daemons
 from deployed.machine import OUT, PAYLOAD
 
 # In this order: the PTP clock needs a system clock that nothing has steered, and NTPsec replaces chrony.
 PARTS = {
     "ptp": service.ptp,
     "sandbox": service.sandbox,
+    "latency": low_latency.both_units,
     "supervision": service.supervision,
     "chrony": time_daemons.chrony,
     "ntpsec": time_daemons.ntpsec,

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from guest.clock import GuestClock
+from guest.latency_trace import raw_now_ns
 from guest.pulses import PulseLine
 from guest.wire import Wire
 from receivers import NovAtel
@@ -26,8 +27,7 @@ RECEIVERS = {
 }
 
 
-def oscillator_ns() -> int:
-    raw_ns = time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW)
+def oscillator_ns(raw_ns: int) -> int:
     return raw_ns + raw_ns * OSCILLATOR_SLOW_PPM // 1_000_000
 
 
@@ -36,11 +36,14 @@ class TrueClock(GuestClock):
 
     def __init__(self) -> None:
         if not ORIGIN.exists():
-            ORIGIN.write_text(str(time.time_ns() - oscillator_ns()))
+            ORIGIN.write_text(str(time.time_ns() - oscillator_ns(raw_now_ns())))
         self._origin_ns = int(ORIGIN.read_text())
 
     def now(self) -> int:
-        return self._origin_ns + oscillator_ns()
+        return self.from_raw(raw_now_ns())
+
+    def from_raw(self, raw_ns: int) -> int:
+        return self._origin_ns + oscillator_ns(raw_ns)
 
     def host_time(self, rig_ns: int) -> int:
         return rig_ns + self.host_error_ns()

@@ -45,6 +45,11 @@ class GuestClock:
     def now(self) -> int:
         return time.time_ns() - self._spans[-1].host_ahead_ns
 
+    def ahead_of_raw_ns(self) -> int:
+        """Rig time less CLOCK_MONOTONIC_RAW, which is constant while nothing slews the clock."""
+        # An interruption between the two readings only makes the difference smaller.
+        return max(self.now() - time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW) for _ in range(8))
+
     async def until(self, rig_ns: int) -> None:
         while (left := rig_ns - self.now()) > 0:
             await asyncio.sleep(left / NS_PER_S)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from guest.grandmaster import Announcement
+from guest.latency_trace import Coverage
 from guest.pps_params import PpsParams
 from guest.timeline import Sample
 from scenario import COUNTED_FROM, Scenario
@@ -32,6 +33,7 @@ class Evidence:
     sample_after_exit: bool | None = None
     pps_params_before: PpsParams | None = None
     pps_params_after: PpsParams | None = None
+    latency: Coverage | None = None
     rss_kb: int = 0
     wakeups: float = 0
     rig_late_ns: int = 0
@@ -51,7 +53,11 @@ def judge(scenario: Scenario, seconds: list[Second], evidence: Evidence) -> Verd
         *steering_faults(scenario, evidence.steered),
         *announcement_faults(seconds, evidence.announcements),
     ]
+    if evidence.latency and not evidence.latency.is_released_between:
+        wrong.append("the latency request was held for too long")
     missing = list(missing_samples(scenario, evidence, lost, first))
+    if evidence.latency and not evidence.latency.is_in_force_at_edges:
+        missing.append("the latency request missed too many edges")
     return Verdict(
         name=scenario.name,
         faults=wrong + missing,
@@ -64,6 +70,7 @@ def judge(scenario: Scenario, seconds: list[Second], evidence: Evidence) -> Verd
         rss_kb=evidence.rss_kb,
         wakeups=evidence.wakeups,
         rig_late_ms=evidence.rig_late_ns // 10**6,
+        remark=str(evidence.latency or ""),
         each=list(evidence.samples),
         steered=evidence.steered,
     )

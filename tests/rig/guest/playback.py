@@ -10,6 +10,7 @@ from guest.feeders import Hookup, feeder_type
 from guest.grandmaster import Grandmaster
 from guest.inject import phc_value_at
 from guest.judge import STEERED_BY, Evidence
+from guest.latency_trace import Coverage, coverage, holds_by, start_tracing, threads_of
 from guest.pps_params import leave_assert_offset, read_params
 from guest.pulses import PulseLine
 from guest.readers import SegmentReader, make_reader
@@ -31,7 +32,7 @@ class Playback:
         # The guest's clock is off by a known amount, different in each slot. With a daemon as the reader it is
         # small, as chronyd logs only seven digits of an offset.
         error_ns = CLOCK_ERROR_NS + (slot * SLOT_SPACING_NS if scenario.reader == "rig" else 0)
-        self.timeline = Timeline(clock, starts * NS_PER_S + error_ns, scenario.script(starts))
+        self.timeline = Timeline(clock, starts * NS_PER_S + error_ns, scenario.second_ns, scenario.script(starts))
 
         noise = random.Random(scenario.name)
         self.sandbox = Sandbox(scenario.name)
@@ -46,6 +47,8 @@ class Playback:
         devices = self.wire.path, self.pulses.device if scenario.pulses_plugged_in else self.pulse_name
         self.feeder = feeder(binary, Hookup(scenario, self.sandbox, self.receiver, *devices, slot, self._outputs()))
         self._sleeps_at_start_of_count = 0
+        self._low_latency_seconds = [second.index for second in self.timeline.seconds if second.low_latency]
+        self._feeder_threads: set[int] = set()
         self._set_scene()
 
     async def play(self) -> None:
@@ -70,11 +73,19 @@ class Playback:
     def evidence(self) -> Evidence:
         """Reads the logs, which is slow enough to disturb any scenario that is still playing."""
         claims = (self.reader.claims() if self.reader else []) + self.feeder.logged_claims()
-        self._evidence.samples = [self.timeline.measure(claim) for claim in claims]
+        stamps_late_ns = {index: pulse.stamp_late_ns for index, pulse in self.pulses.sent.items()}
+        self._evidence.samples = [self.timeline.measure(claim, stamps_late_ns) for claim in claims]
         self._evidence.announcements = self.grandmaster.announcements() if self.grandmaster else {}
         self._evidence.log = self.sandbox.read("feeder.log")
         self._evidence.rig_late_ns = self.pulses.worst_lateness_ns
+        if self._low_latency_seconds:
+            self._evidence.latency = self._latency_coverage()
         return self._evidence
+
+    def _latency_coverage(self) -> Coverage:
+        raw_to_rig_ns = self.clock.ahead_of_raw_ns()
+        holds = holds_by(self._feeder_threads, lambda raw_ns: raw_ns + raw_to_rig_ns)
+        return coverage(holds, [self.pulses.sent[index].at_ns for index in self._low_latency_seconds])
 
     def _outputs(self) -> list[str]:
         flags = self.reader.feeder_flags() if self.reader else []
@@ -90,6 +101,8 @@ class Playback:
             self.clock.step(scenario.clock_starts * NS_PER_S - self.clock.now())
         if scenario.leftover_offset_ns:
             self._evidence.pps_params_before = leave_assert_offset(self.pulses.device, scenario.leftover_offset_ns)
+        if self._low_latency_seconds:
+            start_tracing()
         if self.reader and scenario.reader_starts_first:
             self.reader.start()
 
@@ -145,6 +158,7 @@ class Playback:
 
     def _observe_running_feeder(self, index: int) -> None:
         self._evidence.exited_early |= self.feeder.process.poll() is not None
+        self._feeder_threads = threads_of(self.feeder.process.pid)
         self._evidence.rss_kb, sleeps = self.feeder.usage()
         self._evidence.wakeups = max(sleeps - self._sleeps_at_start_of_count, 0) / max(index - COUNTED_FROM, 1)
 

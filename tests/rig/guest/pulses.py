@@ -19,27 +19,40 @@ class Delivery(NamedTuple):
     fire: Callable[[], None]
 
 
+class SentPulse(NamedTuple):
+    at_ns: int
+    stamp_late_ns: int
+
+
 class PulseLine:
     def __init__(self, scenario: Scenario, source: int, wire: Wire, clock: GuestClock, noise: random.Random) -> None:
         self.source = source
         self.device = Path(f"/dev/ptp{source}" if scenario.pulses == "phc" else f"/dev/pps{source}")
         self.device.chmod(0o666)  # for feeders that drop root
         self.worst_lateness_ns = 0
+        self.sent: dict[int, SentPulse] = {}  # by second
         self._scenario, self._wire, self._clock, self._noise = scenario, wire, clock, noise
 
     def deliveries(self, second: Second, top_ns: int, receiver: Receiver) -> list[Delivery]:
+        origin_ns = top_ns - second.index * self._scenario.second_ns
+
+        def stamped(edge_ns: int) -> int:
+            return edge_ns + self._scenario.host.lateness_ns(edge_ns - origin_ns, self._noise)
+
         deliveries = []
         sawtooth_ns = receiver.pulse_ns(second)
         if second.pulse and sawtooth_ns is not None:
             start_ns = top_ns + sawtooth_ns + second.displaced_ns
             delay_ns = to_ns(second.delivery_delay)
-            leading = partial(self._fire, start_ns + second.timestamp_error_ns, leading=True)
-            deliveries.append(Delivery(start_ns + delay_ns, leading))
+            stamp_ns = stamped(start_ns)
+            self.sent[second.index] = SentPulse(start_ns, stamp_ns - start_ns)
+            leading = partial(self._fire, stamp_ns + second.timestamp_error_ns, leading=True)
+            deliveries.append(Delivery(stamp_ns + delay_ns, leading))
             if self._scenario.trailing_edges:
-                end_ns = start_ns + to_ns(receiver.pulse_width)
+                end_ns = stamped(start_ns + to_ns(receiver.pulse_width))
                 deliveries.append(Delivery(end_ns + delay_ns, partial(self._fire, end_ns, leading=False)))
         for stray in second.stray_edges:
-            stray_ns = top_ns + to_ns(stray)
+            stray_ns = stamped(top_ns + to_ns(stray))
             deliveries.append(Delivery(stray_ns, partial(self._fire, stray_ns, leading=True)))
         for repeat in second.stale_repeats:
             deliveries.append(Delivery(top_ns + to_ns(repeat), partial(order, self.source, Kind.PHC_REPEAT)))

@@ -25,14 +25,16 @@ class Sample(NamedTuple):
 class Timeline:
     clock: GuestClock
     origin: int  # the top of second 0, in rig time
+    second_ns: int
     seconds: list[Second]
 
     def top(self, index: int) -> int:
-        return self.origin + index * NS_PER_S
+        return self.origin + index * self.second_ns
 
-    def measure(self, claim: Claim) -> Sample:
+    def measure(self, claim: Claim, stamps_late_ns: dict[int, int]) -> Sample:
+        """`stamps_late_ns` is the host's own delay in each second, which is not held against the feeder."""
         rig_ns = self.clock.rig_time(claim.host_ns)
-        index = min(max(round((rig_ns - self.origin) / NS_PER_S), 0), len(self.seconds) - 1)
+        index = min(max(round((rig_ns - self.origin) / self.second_ns), 0), len(self.seconds) - 1)
         second = self.seconds[index]
-        truth_ns = second.utc * NS_PER_S + rig_ns - self.top(index)
+        truth_ns = second.utc * NS_PER_S + rig_ns - stamps_late_ns.get(index, 0) - self.top(index)
         return Sample(index, claim.true_ns - truth_ns, second.leap_flag if claim.leap is None else claim.leap)
