@@ -1,7 +1,7 @@
 //! Turns an Oncore's messages into one report a second, and keeps the receiver set up.
 
 use super::command::Command;
-use super::dialogue::Dialogue;
+use super::command_queue::CommandQueue;
 use super::fix::{Channel, Fix, Mode};
 use super::generation_of;
 use super::hold::Hold;
@@ -10,9 +10,9 @@ use super::message::Message;
 use super::monitor::Monitor;
 use super::offset_meter::{OffsetMeter, Reading};
 use super::setting::{GmtOffset, Setting};
-use super::setup::Goals;
 use super::timescale::Timescale;
 use super::traim::{Ability, Solution, Traim};
+use super::wanted_settings::WantedSettings;
 use super::wire::Id;
 use crate::receiver::framer::Frame;
 use crate::receiver::{
@@ -37,8 +37,8 @@ pub struct Driver {
     pub last_time_message: Option<Steady>,
     /// A time message that waits for its T-RAIM message.
     waiting: Option<Box<Fix>>,
-    dialogue: Dialogue,
-    goals: Goals,
+    queue: CommandQueue,
+    wanted: WantedSettings,
     hold: Hold,
     timescale: Timescale,
     offset_meter: OffsetMeter,
@@ -48,7 +48,7 @@ pub struct Driver {
     doubt_generation_at: Option<Steady>,
     started: bool,
     /// Something was heard that may call for a command.
-    news: bool,
+    heard_something: bool,
     seconds: u32,
     seconds_without_traim: u32,
 }
@@ -60,8 +60,8 @@ impl Driver {
             twelve_channels,
             last_time_message: None,
             waiting: None,
-            dialogue: Dialogue::default(),
-            goals: Goals::new(twelve_channels),
+            queue: CommandQueue::default(),
+            wanted: WantedSettings::new(twelve_channels),
             hold: Hold::new(twelve_channels),
             timescale: Timescale::default(),
             offset_meter: OffsetMeter::default(),
@@ -70,7 +70,7 @@ impl Driver {
             generation_shown: false,
             doubt_generation_at: None,
             started: false,
-            news: true,
+            heard_something: true,
             seconds: 0,
             seconds_without_traim: 0,
         }
@@ -78,10 +78,10 @@ impl Driver {
 
     pub fn health(&self, options: &Options) -> Health {
         Health {
-            holding: self.hold.holding(&self.dialogue),
+            holding: self.hold.holding(&self.queue),
             survey_percent: self.hold.survey_percent(),
-            unconfirmed: self.goals.unconfirmed(&self.dialogue, options).map(Id::command_name).collect(),
-            lacks: self.dialogue.support.lacking().map(Id::command_name).collect(),
+            unconfirmed: self.wanted.unconfirmed(&self.queue, options).map(Id::command_name).collect(),
+            lacks: self.queue.support.lacking().map(Id::command_name).collect(),
             allow_traim_unknown: options.allow_traim_unknown,
             ..self.monitor.health.clone()
         }
@@ -99,27 +99,27 @@ impl Driver {
         let Some(id) = Id::of(frame.bytes) else { return };
         let message = Message::decode(id, frame.bytes);
         if !matches!(message, Message::Fix(_) | Message::Traim(_))
-            && let Some(asked) = self.dialogue.answered(id, context.now)
+            && let Some(asked) = self.queue.answered(id, context.now)
         {
             context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
         }
         // Probes that set another value may be on their way, so this reply need not show the setting as it will be.
-        let may_be_outdated = self.dialogue.support.has_probed(id);
-        self.dialogue.support.heard(id);
+        let may_be_outdated = self.queue.support.has_probed(id);
+        self.queue.support.heard(id);
         if generation_of(id).is_some() {
             self.generation_shown = true;
             self.doubt_generation_at = None;
         }
         self.timescale.note(&message);
-        self.news = true;
+        self.heard_something = true;
         match message {
             Message::Fix(fix) if id == self.time_id() => self.hear_fix(fix, frame.arrived, context),
             Message::Traim(traim) => self.hear_traim(&traim, frame.arrived, context),
             Message::Setting(setting) if !may_be_outdated => self.hear_setting(setting, context),
             Message::Identity(identity) => self.monitor.identity(identity),
-            Message::LeapSchedule(schedule) => self.leap_poll.hear_schedule(schedule, &mut self.dialogue, context),
+            Message::LeapSchedule(schedule) => self.leap_poll.hear_schedule(schedule, &mut self.queue, context),
             Message::LeapPending { leap_seconds } => {
-                self.leap_poll.hear_flag(leap_seconds, &self.timescale, &mut self.dialogue, context);
+                self.leap_poll.hear_flag(leap_seconds, &self.timescale, &mut self.queue, context);
             }
             Message::RomFailure { .. } => log::error!("the receiver reports that its ROM test failed; replace it"),
             _ => {}
@@ -138,13 +138,13 @@ impl Driver {
         }
         if self.doubt_generation_at.take_if(|at| context.now >= *at).is_some() {
             let other_time_id = if self.twelve_channels { Id::Ea } else { Id::Ha };
-            self.dialogue.send(Command::Ask(other_time_id), context);
+            self.queue.send(Command::Ask(other_time_id), context);
         }
-        if std::mem::take(&mut self.news) {
-            self.converse(context);
+        if std::mem::take(&mut self.heard_something) {
+            self.send_due_commands(context);
         }
         if ping {
-            self.dialogue.ping(context);
+            self.queue.ping(context);
         }
     }
 
@@ -152,9 +152,9 @@ impl Driver {
     fn start(&mut self, context: &mut Context) {
         if !self.twelve_channels {
             // A VP idles after a reset or a long time without power. Other models ignore this.
-            self.dialogue.send(Command::Set(Setting::Running(true)), context);
+            self.queue.send(Command::Set(Setting::Running(true)), context);
         }
-        self.dialogue.send(Command::Repeat(self.time_id(), 1), context);
+        self.queue.send(Command::Repeat(self.time_id(), 1), context);
         if !self.generation_shown {
             self.doubt_generation_at = Some(context.now + GENERATION_WAIT);
         }
@@ -164,22 +164,22 @@ impl Driver {
         if self.twelve_channels { Id::Ha } else { Id::Ea }
     }
 
-    fn converse(&mut self, context: &mut Context) {
-        let (dialogue, health) = (&mut self.dialogue, &self.monitor.health);
+    fn send_due_commands(&mut self, context: &mut Context) {
+        let (queue, health) = (&mut self.queue, &self.monitor.health);
         if self.twelve_channels && (health.traim.is_none() || self.seconds_without_traim > 1) {
             let every_second = Command::Repeat(Id::Hn, 1);
-            dialogue.require(every_second, &[every_second; 2], context);
+            queue.require(every_second, &[every_second; 2], context);
         }
-        self.goals.pursue(dialogue, context);
-        if !self.twelve_channels && !dialogue.support.has(Id::Bo) {
-            dialogue.require(Command::Ask(Id::Bo), &[Command::Ask(Id::Bo); 2], context);
+        self.wanted.apply(queue, context);
+        if !self.twelve_channels && !queue.support.has(Id::Bo) {
+            queue.require(Command::Ask(Id::Bo), &[Command::Ask(Id::Bo); 2], context);
         }
-        self.leap_poll.ask_until_answered(dialogue, context);
-        self.hold.pursue(health.identity.as_ref(), dialogue, context);
+        self.leap_poll.ask_until_answered(queue, context);
+        self.hold.apply(health.identity.as_ref(), queue, context);
         if health.identity.is_none() {
-            dialogue.insist(&[Command::Ask(Id::Cj)], context);
+            queue.retry(&[Command::Ask(Id::Cj)], context);
         }
-        dialogue.send_probes(context);
+        queue.send_probes(context);
     }
 
     fn hear_setting(&mut self, setting: Setting, context: &Context) {
@@ -188,9 +188,9 @@ impl Driver {
             return;
         }
         if let Setting::PositionMode(mode) | Setting::HoldMode(mode) = setting {
-            self.hold.note_mode(mode, &mut self.dialogue);
+            self.hold.note_mode(mode, &mut self.queue);
         }
-        self.dialogue.learn(setting);
+        self.queue.learn(setting);
     }
 
     fn hear_fix(&mut self, fix: Box<Fix>, arrived: Steady, context: &mut Context) {
@@ -199,7 +199,7 @@ impl Driver {
         self.seconds = self.seconds.wrapping_add(1);
         self.seconds_without_traim = self.seconds_without_traim.saturating_add(1);
         self.monitor.fix(&fix);
-        self.monitor.unapplied(&self.goals.unapplied(&self.dialogue, context.options));
+        self.monitor.unapplied(&self.wanted.unapplied(&self.queue, context.options));
         if context.options.allow_traim_unknown {
             self.monitor.warn_of_waiver(context.now);
         }
@@ -213,30 +213,30 @@ impl Driver {
     }
 
     fn poll(&mut self, fix: &Fix, context: &mut Context) {
-        let dialogue = &mut self.dialogue;
-        self.hold.note_fix(fix, dialogue, context);
+        let queue = &mut self.queue;
+        self.hold.note_fix(fix, queue, context);
         // An eight-channel receiver's T-RAIM message is its own read-back.
-        if self.seconds_without_traim == TRAIM_ABSENT_AFTER && dialogue.setting(Id::En).is_some() {
-            dialogue.forget(Id::En);
+        if self.seconds_without_traim == TRAIM_ABSENT_AFTER && queue.setting(Id::En).is_some() {
+            queue.forget(Id::En);
         }
-        if !self.twelve_channels && dialogue.support.has(Id::Bo) {
-            dialogue.send(Command::Ask(Id::Bo), context);
+        if !self.twelve_channels && queue.support.has(Id::Bo) {
+            queue.send(Command::Ask(Id::Bo), context);
         }
         if self.seconds.is_multiple_of(READ_BACK_EVERY) {
-            self.goals.read_one_back(dialogue, context);
+            self.wanted.read_one_back(queue, context);
         }
         if self.seconds.is_multiple_of(ASK_LEAP_EVERY) {
-            self.leap_poll.ask_again(dialogue, context);
+            self.leap_poll.ask_again(queue, context);
         }
         if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) && fix.shown.to_second().is_some() {
             let clear = Setting::InitialTime { time: fix.shown, gmt_offset: GmtOffset::default() };
-            dialogue.insist(&[Command::Set(clear)], context);
+            queue.retry(&[Command::Set(clear)], context);
         }
     }
 
     fn hear_traim(&mut self, traim: &Traim, arrived: Steady, context: &mut Context) {
         self.seconds_without_traim = 0;
-        self.dialogue.satisfied(Id::Hn);
+        self.queue.satisfied(Id::Hn);
         if let Some(setup) = traim.setup {
             self.hear_setting(Setting::TraimSetup(setup), context);
         }
@@ -254,10 +254,10 @@ impl Driver {
             self.measure_utc_offset(&fix, arrived);
         }
         let wants_utc_mode = !self.measures_utc_offset(options) || self.offset_meter.wants_utc_mode();
-        self.goals.want_utc_mode(wants_utc_mode, &mut self.dialogue);
+        self.wanted.want_utc_mode(wants_utc_mode, &mut self.queue);
         let label = self.timescale.label(&fix);
         if matches!(integrity, Integrity::Good | Integrity::Unmonitored) && label != Label::OutOfRange {
-            self.hold.save(self.monitor.health.identity.as_ref(), &self.dialogue, context);
+            self.hold.save(self.monitor.health.identity.as_ref(), &self.queue, context);
         }
         context.out.push(Output::Report(Report {
             arrived,
@@ -265,24 +265,24 @@ impl Driver {
             integrity,
             setup: self.setup(&fix, options),
             correction: self.correction(traim, options),
-            pulse_offset: match self.dialogue.setting(Id::Ay) {
+            pulse_offset: match self.queue.setting(Id::Ay) {
                 Some(Setting::PulseOffsetNs(ns @ ..1_000_000_000)) => Nanos(ns.into()),
                 _ if options.passive => options.pulse_offset,
                 _ => Nanos::ZERO,
             },
             shape: SHAPE,
-            leap_news_awaited: !options.passive && self.leap_poll.is_waiting(&self.dialogue),
+            leap_news_awaited: !options.passive && self.leap_poll.is_waiting(&self.queue),
             answers: !options.passive,
         }));
     }
 
     /// Measuring does no harm, so it need not wait until @@Bo is known to be lacking.
     fn measures_utc_offset(&self, options: &Options) -> bool {
-        !self.twelve_channels && !options.passive && !self.dialogue.support.has(Id::Bo)
+        !self.twelve_channels && !options.passive && !self.queue.support.has(Id::Bo)
     }
 
     fn measure_utc_offset(&mut self, fix: &Fix, arrived: Steady) {
-        let is_ready = !fix.status.cold_start && fix.tracked > 0 && self.dialogue.support.has(Id::Aw);
+        let is_ready = !fix.status.cold_start && fix.tracked > 0 && self.queue.support.has(Id::Aw);
         let utc_mode = self.timescale.utc_mode();
         let reading = fix.shown.to_second().map(|label| Reading { label, arrived, utc_mode, is_ready });
         self.timescale.note_measured(reading.and_then(|reading| self.offset_meter.read(reading)));
@@ -290,7 +290,7 @@ impl Driver {
 
     fn correction(&self, traim: Option<(&Traim, Steady)>, options: &Options) -> Correction {
         // A receiver that cannot be told of the cable pulses late by its delay.
-        let cable = if self.dialogue.support.lacks(Id::Az) { options.cable_delay } else { Nanos::ZERO };
+        let cable = if self.queue.support.lacks(Id::Az) { options.cable_delay } else { Nanos::ZERO };
         match traim {
             Some((traim, told)) => Correction::Next { lateness: Nanos(traim.sawtooth_ns.into()) + cable, told },
             None if cable == Nanos::ZERO => Correction::None,
@@ -299,7 +299,7 @@ impl Driver {
     }
 
     fn setup(&self, fix: &Fix, options: &Options) -> Setup {
-        match self.goals.state(&self.dialogue, options) {
+        match self.wanted.state(&self.queue, options) {
             Setup::Confirmed if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) => Setup::LocalTime,
             Setup::Confirmed if self.hold.is_moving() => Setup::Pending,
             Setup::Confirmed if self.measures_utc_offset(options) && self.offset_meter.is_busy() => Setup::Pending,
@@ -309,7 +309,7 @@ impl Driver {
 
     /// Whether the firmware has neither T-RAIM's switch nor its message.
     fn lacks_traim(&self) -> bool {
-        let support = &self.dialogue.support;
+        let support = &self.queue.support;
         if self.twelve_channels { support.lacks(Id::Ge) && support.lacks(Id::Hn) } else { support.lacks(Id::En) }
     }
 
@@ -331,7 +331,7 @@ impl Driver {
     }
 
     fn judge_traim(&self, fix: &Fix, traim: &Traim, options: &Options) -> Integrity {
-        let switched_off = self.dialogue.holds(Setting::TraimOn(false)) || traim.setup.is_some_and(|setup| !setup.on);
+        let switched_off = self.queue.holds(Setting::TraimOn(false)) || traim.setup.is_some_and(|setup| !setup.on);
         if traim.solution == Solution::Alarm {
             Integrity::TraimAlarm
         } else if traim.solution == Solution::Ok && traim.ability != Ability::Neither && !switched_off {
@@ -341,7 +341,7 @@ impl Driver {
             if self.follows_satellites(fix, options) { Integrity::CheckWaived } else { Integrity::NoFix }
         } else if switched_off {
             Integrity::TraimOff
-        } else if self.dialogue.support.lacks(Id::Ge) && !self.monitor.traim_has_judged() {
+        } else if self.queue.support.lacks(Id::Ge) && !self.monitor.traim_has_judged() {
             // A Furuno sends the message, for its sawtooth, with no T-RAIM behind it.
             Integrity::Unmonitored
         } else {

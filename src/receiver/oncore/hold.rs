@@ -1,7 +1,7 @@
 //! Gets the receiver into position hold: at the configured position, else the saved one, else its own, else by survey.
 
 use super::command::Command;
-use super::dialogue::Dialogue;
+use super::command_queue::CommandQueue;
 use super::fix::{Fix, Mode};
 use super::message::Identity;
 use super::setting::{PositionMode, Setting};
@@ -43,19 +43,19 @@ impl Hold {
         mode_setting(self.twelve_channels, PositionMode::Hold).id()
     }
 
-    pub fn note_mode(&mut self, mode: PositionMode, dialogue: &mut Dialogue) {
+    pub fn note_mode(&mut self, mode: PositionMode, queue: &mut CommandQueue) {
         match self.mode.replace(mode) {
-            None => dialogue.satisfied(self.mode_id()),
+            None => queue.satisfied(self.mode_id()),
             // The survey has replaced the position.
-            Some(PositionMode::Survey) if mode == PositionMode::Hold => dialogue.forget(Id::As),
+            Some(PositionMode::Survey) if mode == PositionMode::Hold => queue.forget(Id::As),
             Some(_) => {}
         }
     }
 
-    pub fn note_fix(&mut self, fix: &Fix, dialogue: &mut Dialogue, context: &mut Context) {
-        if self.is_held() && fix.status.mode == Mode::Fix3d && !dialogue.awaits(self.mode_id()) {
+    pub fn note_fix(&mut self, fix: &Fix, queue: &mut CommandQueue, context: &mut Context) {
+        if self.is_held() && fix.status.mode == Mode::Fix3d && !queue.awaits(self.mode_id()) {
             // Something has taken it out of hold.
-            dialogue.send(Command::Ask(self.mode_id()), context);
+            queue.send(Command::Ask(self.mode_id()), context);
         }
         if self.mode != Some(PositionMode::Survey) {
             self.fixes = 0;
@@ -63,13 +63,13 @@ impl Hold {
         }
         if matches!(fix.status.mode, Mode::Fix3d | Mode::Fix2d) {
             self.fixes = self.fixes.saturating_add(1);
-        } else if fix.tracked > 0 && !dialogue.awaits(self.mode_id()) {
-            dialogue.send(Command::Ask(self.mode_id()), context);
+        } else if fix.tracked > 0 && !queue.awaits(self.mode_id()) {
+            queue.send(Command::Ask(self.mode_id()), context);
         }
     }
 
-    pub fn holding(&self, dialogue: &Dialogue) -> Option<Position> {
-        match dialogue.setting(Id::As) {
+    pub fn holding(&self, queue: &CommandQueue) -> Option<Position> {
+        match queue.setting(Id::As) {
             Some(Setting::HoldPosition(position)) if self.is_held() => Some(position),
             _ => None,
         }
@@ -89,50 +89,50 @@ impl Hold {
     }
 
     /// Some firmware drops every satellite when the mode is set, so it is read first and set only if need be.
-    pub fn pursue(&mut self, identity: Option<&Identity>, dialogue: &mut Dialogue, context: &mut Context) {
+    pub fn apply(&mut self, identity: Option<&Identity>, queue: &mut CommandQueue, context: &mut Context) {
         self.moving = false;
-        let held = dialogue.setting(Id::As);
+        let held = queue.setting(Id::As);
         if self.mode.is_none() {
-            dialogue.insist(&[Command::Ask(self.mode_id())], context);
+            queue.retry(&[Command::Ask(self.mode_id())], context);
         }
         if held.is_none() {
-            dialogue.insist(&[Command::Ask(Id::As)], context);
+            queue.retry(&[Command::Ask(Id::As)], context);
         }
         let (Some(mode), Some(Setting::HoldPosition(held))) = (self.mode, held) else { return };
         let saved = identity.and_then(|identity| context.saved.get(&identity.serial).copied());
-        let identified = identity.is_some() || dialogue.ignores(Id::Cj);
+        let identified = identity.is_some() || queue.ignores(Id::Cj);
         match (context.options.position.or(saved), mode) {
             (Some(wanted), _) if !(mode == PositionMode::Hold && wanted.matches(held)) => {
-                dialogue.insist(&hold_commands(self.twelve_channels, mode, wanted), context);
-                self.moving = !dialogue.ignores(self.mode_id());
+                queue.retry(&hold_commands(self.twelve_channels, mode, wanted), context);
+                self.moving = !queue.ignores(self.mode_id());
                 if !self.moving {
                     self.say(format!("the receiver will not hold the position {wanted}"));
                 }
             }
             (_, PositionMode::Hold) => {
-                dialogue.satisfied(self.mode_id());
+                queue.satisfied(self.mode_id());
                 self.say(format!("holding the position {held}"));
             }
             (_, PositionMode::Survey) => {
-                dialogue.satisfied(self.mode_id());
+                queue.satisfied(self.mode_id());
                 let done = self.survey_percent().unwrap_or(0) / 10 * 10;
                 self.say(format!("surveying the position, about {done}% done; time is served meanwhile"));
             }
-            _ if dialogue.ignores(self.mode_id()) => {
+            _ if queue.ignores(self.mode_id()) => {
                 self.say(
                     "this receiver has no auto-survey; set latitude, longitude and height to hold a position".into(),
                 );
             }
             _ if identified => {
-                dialogue.insist(&[Command::Set(mode_setting(self.twelve_channels, PositionMode::Survey))], context);
+                queue.retry(&[Command::Set(mode_setting(self.twelve_channels, PositionMode::Survey))], context);
             }
             _ => {}
         }
     }
 
     /// Called for a second with good time, which shows that the held position is this antenna's.
-    pub fn save(&self, identity: Option<&Identity>, dialogue: &Dialogue, context: &mut Context) {
-        let (Some(identity), Some(position)) = (identity, self.holding(dialogue)) else { return };
+    pub fn save(&self, identity: Option<&Identity>, queue: &CommandQueue, context: &mut Context) {
+        let (Some(identity), Some(position)) = (identity, self.holding(queue)) else { return };
         let pointless = context.options.passive || context.options.position.is_some() || identity.serial.is_empty();
         if !pointless && position.check().is_ok() && !context.saved.contains_key(&identity.serial) {
             context.saved.insert(identity.serial.clone(), position);

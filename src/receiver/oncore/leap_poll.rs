@@ -1,7 +1,7 @@
 //! Asks an Oncore whether a leap second is coming: with @@Gj, which gives the date, or else with @@Bj.
 
 use super::command::Command;
-use super::dialogue::Dialogue;
+use super::command_queue::CommandQueue;
 use super::message::LeapSchedule;
 use super::timescale::Timescale;
 use super::wire::Id;
@@ -22,34 +22,34 @@ impl LeapPoll {
     }
 
     /// Whether an answer may still come.
-    pub fn is_waiting(&self, dialogue: &Dialogue) -> bool {
+    pub fn is_waiting(&self, queue: &CommandQueue) -> bool {
         if self.has_schedule || self.has_pending_flag {
             return false;
         }
-        let flag_given_up = dialogue.is_unmet(Id::Bj);
+        let flag_given_up = queue.is_unmet(Id::Bj);
         if self.twelve_channels {
-            !(dialogue.is_unmet(Id::Gj) && (flag_given_up || dialogue.support.has(Id::Bj)))
+            !(queue.is_unmet(Id::Gj) && (flag_given_up || queue.support.has(Id::Bj)))
         } else {
             !flag_given_up
         }
     }
 
-    pub fn ask_until_answered(&self, dialogue: &mut Dialogue, context: &mut Context) {
+    pub fn ask_until_answered(&self, queue: &mut CommandQueue, context: &mut Context) {
         if self.has_schedule {
             return;
         }
-        dialogue.insist(&[Command::Ask(Id::Gj)], context);
-        let needs_flag = !self.twelve_channels || dialogue.is_unmet(Id::Gj);
-        if needs_flag && self.is_waiting(dialogue) {
-            dialogue.insist(&[Command::Ask(Id::Bj)], context);
+        queue.retry(&[Command::Ask(Id::Gj)], context);
+        let needs_flag = !self.twelve_channels || queue.is_unmet(Id::Gj);
+        if needs_flag && self.is_waiting(queue) {
+            queue.retry(&[Command::Ask(Id::Bj)], context);
         }
     }
 
-    pub fn ask_again(&self, dialogue: &mut Dialogue, context: &mut Context) {
+    pub fn ask_again(&self, queue: &mut CommandQueue, context: &mut Context) {
         if self.has_schedule {
-            dialogue.send(Command::Ask(Id::Gj), context);
-        } else if dialogue.support.has(Id::Bj) {
-            dialogue.send(Command::Ask(Id::Bj), context);
+            queue.send(Command::Ask(Id::Gj), context);
+        } else if queue.support.has(Id::Bj) {
+            queue.send(Command::Ask(Id::Bj), context);
         }
     }
 
@@ -57,10 +57,10 @@ impl LeapPoll {
         &mut self,
         leap_seconds: i8,
         timescale: &Timescale,
-        dialogue: &mut Dialogue,
+        queue: &mut CommandQueue,
         context: &mut Context,
     ) {
-        dialogue.answered_in_vain(Id::Bj);
+        queue.keep_asking(Id::Bj);
         // An M12 answers "none" whatever is pending.
         let may_be_m12 = self.twelve_channels && leap_seconds == 0 && !self.has_pending_flag;
         // A flag that comes at midnight may be for either day.
@@ -74,11 +74,11 @@ impl LeapPoll {
         }
     }
 
-    pub fn hear_schedule(&mut self, schedule: LeapSchedule, dialogue: &mut Dialogue, context: &mut Context) {
+    pub fn hear_schedule(&mut self, schedule: LeapSchedule, queue: &mut CommandQueue, context: &mut Context) {
         let (before, after) = (i64::from(schedule.present_count), i64::from(schedule.future_count));
         if before <= 0 {
             // Answered, but the receiver does not know yet.
-            return dialogue.answered_in_vain(Id::Gj);
+            return queue.keep_asking(Id::Gj);
         }
         // The date is the instant after the leap; 23:59:60 is taken to mean the same.
         let date = schedule.date.to_second().map(|date| date.unix + i64::from(date.inserted));

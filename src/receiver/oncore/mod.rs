@@ -1,7 +1,7 @@
 //! Motorola Oncore receivers: the M12+T and M12M (twelve channels), the UT+ and VP (eight).
 
 mod command;
-mod dialogue;
+mod command_queue;
 mod driver;
 mod fix;
 mod hold;
@@ -10,13 +10,13 @@ mod message;
 mod monitor;
 mod offset_meter;
 mod setting;
-mod setup;
 mod sign_check;
 mod support;
 #[cfg(test)]
 mod tests;
 mod timescale;
 mod traim;
+mod wanted_settings;
 mod wire;
 
 pub use command::{Command, LEAVE_NMEA};

@@ -1,7 +1,7 @@
 //! Sets what timing depends on, and keeps reading it back.
 
 use super::command::Command;
-use super::dialogue::Dialogue;
+use super::command_queue::CommandQueue;
 use super::setting::{GmtOffset, Setting, TraimSetup};
 use super::wire::Id;
 use crate::receiver::{Context, Options, Setup};
@@ -16,7 +16,7 @@ enum Need {
 }
 
 #[derive(Debug)]
-pub struct Goals {
+pub struct WantedSettings {
     twelve_channels: bool,
     /// False only while the UTC offset is being measured.
     utc_mode: bool,
@@ -39,16 +39,16 @@ fn probe_for(setting: Setting) -> [Command; 2] {
     [Command::Set(harmless), Command::Ask(setting.id())]
 }
 
-impl Goals {
+impl WantedSettings {
     pub fn new(twelve_channels: bool) -> Self {
         Self { twelve_channels, utc_mode: true, turn: 0 }
     }
 
-    pub fn want_utc_mode(&mut self, utc_mode: bool, dialogue: &mut Dialogue) {
+    pub fn want_utc_mode(&mut self, utc_mode: bool, queue: &mut CommandQueue) {
         if self.utc_mode != utc_mode {
             self.utc_mode = utc_mode;
             // The reply to the last change may not have come yet.
-            dialogue.forget(Id::Aw);
+            queue.forget(Id::Aw);
         }
     }
 
@@ -73,44 +73,44 @@ impl Goals {
         .filter_map(|(setting, need)| Some((setting?, need)))
     }
 
-    pub fn pursue(&self, dialogue: &mut Dialogue, context: &mut Context) {
+    pub fn apply(&self, queue: &mut CommandQueue, context: &mut Context) {
         for (setting, need) in self.each(context.options) {
-            if dialogue.holds(setting) {
-                dialogue.satisfied(setting.id());
+            if queue.holds(setting) {
+                queue.satisfied(setting.id());
             } else if need == Need::Required {
-                dialogue.require(Command::Set(setting), &probe_for(setting), context);
+                queue.require(Command::Set(setting), &probe_for(setting), context);
             } else {
-                dialogue.insist(&[Command::Set(setting)], context);
+                queue.retry(&[Command::Set(setting)], context);
             }
         }
     }
 
     /// Asks for one confirmed setting, in turn. Another program may have changed it.
-    pub fn read_one_back(&mut self, dialogue: &mut Dialogue, context: &mut Context) {
-        let confirmed = self.each(context.options).filter(|&(setting, _)| dialogue.holds(setting));
+    pub fn read_one_back(&mut self, queue: &mut CommandQueue, context: &mut Context) {
+        let confirmed = self.each(context.options).filter(|&(setting, _)| queue.holds(setting));
         let free: Vec<Id> =
-            confirmed.map(|(setting, _)| setting.id()).filter(|&id| id != Id::En && !dialogue.awaits(id)).collect();
+            confirmed.map(|(setting, _)| setting.id()).filter(|&id| id != Id::En && !queue.awaits(id)).collect();
         self.turn = self.turn.wrapping_add(1);
         if let Some(place) = self.turn.checked_rem(free.len()) {
-            dialogue.send(Command::Ask(free[place]), context);
+            queue.send(Command::Ask(free[place]), context);
         }
     }
 
     /// The settings that hold up time.
-    pub fn unconfirmed(&self, dialogue: &Dialogue, options: &Options) -> impl Iterator<Item = Id> {
+    pub fn unconfirmed(&self, queue: &CommandQueue, options: &Options) -> impl Iterator<Item = Id> {
         let holds_up = move |&(setting, need): &(Setting, Need)| {
-            let is_settled = dialogue.holds(setting) || dialogue.support.lacks(setting.id());
+            let is_settled = queue.holds(setting) || queue.support.lacks(setting.id());
             !options.passive && need == Need::Required && !is_settled
         };
         self.each(options).filter(holds_up).map(|(setting, _)| setting.id())
     }
 
     /// The commands that the firmware lacks, though the operator has asked for something that needs them.
-    pub fn unapplied(&self, dialogue: &Dialogue, options: &Options) -> Vec<Id> {
+    pub fn unapplied(&self, queue: &CommandQueue, options: &Options) -> Vec<Id> {
         let mut unapplied = Vec::new();
         for (setting, _) in self.each(options) {
             // The driver allows for the cable itself.
-            if dialogue.support.lacks(setting.id()) && setting.id() != Id::Az {
+            if queue.support.lacks(setting.id()) && setting.id() != Id::Az {
                 let is_default = self.each(&Options::default()).any(|(default, _)| default == setting);
                 if !is_default {
                     unapplied.push(setting.id());
@@ -120,13 +120,13 @@ impl Goals {
         unapplied
     }
 
-    pub fn state(&self, dialogue: &Dialogue, options: &Options) -> Setup {
-        match self.unconfirmed(dialogue, options).next() {
-            Some(id) if dialogue.ignores(id) => Setup::Refused,
-            Some(id) if dialogue.is_unmet(id) || dialogue.support.answers_nothing() => Setup::Unanswered,
+    pub fn state(&self, queue: &CommandQueue, options: &Options) -> Setup {
+        match self.unconfirmed(queue, options).next() {
+            Some(id) if queue.ignores(id) => Setup::Refused,
+            Some(id) if queue.is_unmet(id) || queue.support.answers_nothing() => Setup::Unanswered,
             Some(_) => Setup::Pending,
-            None if dialogue.holds(Setting::HundredPps(true)) => Setup::HundredPps,
-            None => match dialogue.setting(Id::Ab) {
+            None if queue.holds(Setting::HundredPps(true)) => Setup::HundredPps,
+            None => match queue.setting(Id::Ab) {
                 Some(Setting::GmtOffset(offset)) if offset.minutes != 0 => Setup::LocalTime,
                 _ => Setup::Confirmed,
             },

@@ -18,7 +18,7 @@ const PINGS: [Id; 3] = [Id::Ag, Id::Aq, Id::Am];
 const SPARE_PINGS: [Id; 7] = [Id::Ay, Id::Gc, Id::Gf, Id::Ab, Id::AP, Id::At, Id::Az];
 
 #[derive(Debug, Default)]
-pub struct Dialogue {
+pub struct CommandQueue {
     pub support: Support,
     settings: BTreeMap<Id, Setting>,
     requests: BTreeMap<Id, Request>,
@@ -30,7 +30,7 @@ pub struct Dialogue {
     pinged: BTreeMap<Id, Steady>,
 }
 
-impl Dialogue {
+impl CommandQueue {
     pub fn setting(&self, id: Id) -> Option<Setting> {
         self.settings.get(&id).copied()
     }
@@ -58,17 +58,17 @@ impl Dialogue {
     }
 
     /// Sends the commands, unless they were sent a moment ago. The last one names the request.
-    pub fn insist(&mut self, commands: &[Command], context: &mut Context) {
+    pub fn retry(&mut self, commands: &[Command], context: &mut Context) {
         if commands.last().is_some_and(|last| self.requests.entry(last.id()).or_default().due(context)) {
             commands.iter().for_each(|&command| self.send(command, context));
         }
     }
 
-    /// As `insist`, for a command that the firmware may lack. Until it has been answered, `probe` is what is repeated.
+    /// As `retry`, for a command that the firmware may lack. Until it has been answered, `probe` is what is repeated.
     pub fn require(&mut self, command: Command, probe: &[Command], context: &mut Context) {
         let id = command.id();
         if self.support.has(id) {
-            self.insist(&[command], context);
+            self.retry(&[command], context);
         } else if !self.support.is_watching(id) {
             self.support.watch(id, probe.to_vec(), context.now);
             self.send(command, context);
@@ -85,8 +85,8 @@ impl Dialogue {
         self.requests.remove(&id);
     }
 
-    /// The reply had no news: ask again, but do not count the request as ignored.
-    pub fn answered_in_vain(&mut self, id: Id) {
+    /// The receiver does not know yet: ask again, but do not count the request as ignored.
+    pub fn keep_asking(&mut self, id: Id) {
         self.requests.entry(id).and_modify(Request::pardon);
     }
 
