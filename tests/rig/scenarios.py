@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from receivers import NovAtel, Oncore
+from receivers import Firmware, NovAtel, Oncore
 from scenario import ClockStep, Scenario
 from second import NS_PER_S
 from stages import (
@@ -41,6 +41,15 @@ def ut(nmea: bool = False) -> partial[Oncore]:
     return partial(Oncore, channels=8, step_ns=59_260, nmea=nmea)
 
 
+def vp(model: str = "B4121P1115", idle: bool = False) -> partial[Oncore]:
+    """Firmware 8.8, which cannot be asked for the UTC offset."""
+    firmware = Firmware(model, lacks=("Bo", "Gj", "AP"))
+    return partial(ut(), firmware=firmware, eras_behind=1, stored={"Cg": b"\x00" if idle else b"\x01"})
+
+
+early_ut = partial(ut(), firmware=Firmware(lacks=("Ay", "AP", "Gj")))
+slow_to_answer = partial(Oncore, firmware=Firmware(deaf_for=0.35))
+
 utc_offset_unknown = during(0, 44, utc_known=False, usable=False)
 power_cycle = together(act(45, "power-cycle"), unusable(45, 46))
 reader_restart = together(act(45, "stop-reader"), act(48, "start-reader"), unusable(44, 48))
@@ -66,6 +75,22 @@ ONCORE = [
         may_lose=5,
     ),
     Scenario("m12-label-behind", stage=mislabelled(45, 54, one_second_behind), may_lose=5),
+]
+
+FIRMWARE = [
+    Scenario("firmware-vp", vp(), first_by=20),
+    Scenario("firmware-vp-cold", vp(), utc_offset_unknown, may_lose=12),
+    Scenario("firmware-vp-idle", vp("T8121P1115", idle=True), first_by=25),
+    Scenario("firmware-early-ut", early_ut, first_by=20),
+    Scenario("firmware-slow-to-answer", slow_to_answer, first_by=20),
+    # What Lady Heather leaves running.
+    Scenario("firmware-leftovers-m12", partial(Oncore, leftovers=("Hr",)), first_by=20),
+    Scenario("firmware-leftovers-vp", partial(vp(), leftovers=("Ba", "Bk", "Bn", "Ek")), first_by=25),
+    Scenario("firmware-reply-order", partial(Oncore, firmware=Firmware(reverses_replies=True)), first_by=20),
+    Scenario("firmware-clone", partial(Oncore, firmware=Firmware("SSR-M8F+ X", lacks=("AP",))), first_by=20),
+    Scenario("firmware-vp-chrony", vp(), reader="chrony-sock", first_by=20, may_lose=1),
+    Scenario("firmware-early-ut-chrony", early_ut, reader="chrony-shm", first_by=20, may_lose=4),
+    Scenario("firmware-slow-chrony", slow_to_answer, reader="chrony-sock", first_by=20, may_lose=1),
 ]
 
 NOVATEL = [
@@ -214,6 +239,7 @@ PTP = [
 
 SCENARIOS = [
     *ONCORE,
+    *FIRMWARE,
     *NOVATEL,
     *SERIAL_LINE,
     *PULSE_LINE,
