@@ -41,6 +41,7 @@ class Second:
     settled: bool = True  # NovAtel clock model
     utc_known: bool = True
     tracked: int = 8
+    spoofed: bool = False  # a u-blox says so
     label: Label | None = None  # sent in place of the truth
     latency: float = 0.05
     mangle: Callable[[bytes], bytes] = bytes

@@ -71,7 +71,7 @@ class Gpsd(Feeder):
 
     def start(self) -> None:
         self.hookup.receiver.hear(oncore.frame(b"Ha\x01") + oncore.frame(b"Ea\x01"))  # gpsd does not wake a silent pty
-        self._spawn("-N", "-n", "-s", "9600", self.hookup.serial, self.hookup.pulse_device)
+        self._spawn("-N", "-n", "-s", str(self.hookup.receiver.baud), self.hookup.serial, self.hookup.pulse_device)
 
 
 class Ntpd(Feeder):

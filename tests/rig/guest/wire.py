@@ -76,8 +76,9 @@ class Wire:
     def _hear(self, pty: Pty) -> None:
         data = os.read(pty.master, 4096)
         # A pty does not drain, so the feeder may have changed speed since it wrote this.
-        if self._baud_agreed or self._same_baud(pty):
-            self._receiver.hear(data)
+        is_understood = self._baud_agreed or self._same_baud(pty)
+        if is_understood and (answer := self._receiver.hear(data)):
+            self.send(self._clock.now(), answer)
 
     def _same_baud(self, pty: Pty) -> bool:
         baud: int = TERMIOS2.unpack(fcntl.ioctl(pty.slave, TCGETS2, bytes(TERMIOS2.size)))[0]

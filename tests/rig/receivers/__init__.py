@@ -3,5 +3,6 @@
 from receivers.common import Receiver
 from receivers.novatel import NovAtel
 from receivers.oncore import Firmware, Oncore
+from receivers.ublox import Ublox
 
-__all__ = ["Firmware", "NovAtel", "Oncore", "Receiver"]
+__all__ = ["Firmware", "NovAtel", "Oncore", "Receiver", "Ublox"]

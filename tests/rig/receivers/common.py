@@ -19,8 +19,8 @@ class Receiver(Protocol):
 
     def power_cycle(self) -> None: ...
 
-    def hear(self, data: bytes) -> None:
-        """Take bytes from the host."""
+    def hear(self, data: bytes) -> bytes:
+        """Take bytes from the host, and give any answer that does not wait for the next burst."""
 
     def pulse_ns(self, second: Second) -> int | None:
         """How late this second's pulse is, or None where the receiver sends none."""

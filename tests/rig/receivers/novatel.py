@@ -34,9 +34,12 @@ class NovAtel:
         self.logs: set[str] = set()
         self.heard = self.replies = b""
 
-    def hear(self, data: bytes) -> None:
-        if self.deaf:
-            return
+    def hear(self, data: bytes) -> bytes:
+        if not self.deaf:
+            self._take_commands(data)
+        return b""
+
+    def _take_commands(self, data: bytes) -> None:
         known_logs = {b"TM1A", b"TM1B"} if self.oem3 else {b"TIMEA", b"TIMEB"}
         *lines, self.heard = (self.heard + data).split(b"\r")
         for line in lines:

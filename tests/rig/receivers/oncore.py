@@ -98,8 +98,12 @@ class Oncore:
         self.asked: list[str] = []
         self.asked_too_late: list[str] = []
 
-    def hear(self, data: bytes) -> None:
+    def hear(self, data: bytes) -> bytes:
         self.heard += data
+        self._take_commands()
+        return b""
+
+    def _take_commands(self) -> None:
         if self.nmea:
             if b"$PMOTG,FOR,0" in self.heard:
                 self.nmea, self.heard = False, b""
