@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from cards import Card
 from hosts import ExactHost, Host
 from receivers import Oncore, Receiver
 from second import NS_PER_S, Second
@@ -34,15 +35,15 @@ class Scenario:
     # The pulse's way in. A PTP clock's pin adds 3 ns of noise.
     pulses: Literal["pps", "dcd", "phc"] = "pps"
     host: Host = field(default_factory=ExactHost)
+    card: Card = field(default_factory=Card)
     inverted: bool = False  # the on-time edge is `clear`
-    trailing_edges: bool = True
     pulses_plugged_in: bool = True  # otherwise the device's name appears with a `plug-pulses` action
     leftover_offset_ns: int = 0  # an assert offset left in the PPS device, which must still be there at the end
 
     # The samples' way out. `rig` is the rig's own reader of shared memory.
     reader: Literal["rig", "chrony-shm", "chrony-sock", "ntpd-shm"] | None = "rig"
     reader_starts_first: bool = True  # otherwise it waits for a `start-reader` action
-    ptp4l: bool = False
+    ptp4l: Literal["real", "stand-in"] | None = None
 
     # The guest's CLOCK_REALTIME.
     clock_starts: int | None = None  # roughly, in Unix time
@@ -53,6 +54,8 @@ class Scenario:
     may_lose: int = 0  # usable seconds from COUNTED_FROM on that may go without a sample
     first_by: int | None = None  # the first sample must be for this second or an earlier one
     steered_rms_ns: int | None = None  # if set, the feeder steers the PTP clock, at least this well
+    steered_by: int = 30  # the first second in which that clock is judged against TAI
+    may_overclaim: int = 0  # seconds in which it may be further out than the stand-in for ptp4l was last told
     log_mentions: str = ""
 
     def __post_init__(self) -> None:

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from cards import RISING_EDGES_ONLY
 from receivers import Firmware, NovAtel, Oncore
 from scenario import ClockStep, Scenario
 from second import NS_PER_S
@@ -192,11 +193,13 @@ READERS = [
 # Reading a PTP clock against the system's takes microseconds under emulation, hence the samples' tolerance.
 phc_to_shm = partial(Scenario, pulses="phc", tolerance_ns=50_000)
 phc_steered = partial(Scenario, pulses="phc", reader=None)
+# With a real card's habits, it has until second 45 to settle, but may never be further out than it announces.
+card_steered = partial(phc_steered, ptp4l="stand-in", steered_rms_ns=5, steered_by=45)
 
 PTP = [
     phc_to_shm("phc-to-shm", may_lose=2),
-    phc_steered("phc-steer-m12", steered_rms_ns=4),
-    phc_steered("phc-steer-ut", ut(), steered_rms_ns=4),
+    phc_steered("phc-steer-m12", ptp4l="stand-in", steered_rms_ns=4),
+    phc_steered("phc-steer-ut", ut(), ptp4l="stand-in", steered_rms_ns=4),
     phc_steered("phc-steer-tm1b", NovAtel, steered_rms_ns=4),
     phc_steered("phc-steer-traim-alarm", stage=traim(1), steered_rms_ns=5),
     phc_steered("phc-steer-leap", stage=leap(+1), starts=BEFORE_LEAP, steered_rms_ns=5),
@@ -204,7 +207,7 @@ PTP = [
     phc_to_shm(
         "phc-late-edges",
         stage=together(throughout(latency=0.005), delivered_late(0.25, 0.03, 0.25, 0.18, 0.11)),  # Hn ends at 0.247
-        trailing_edges=False,
+        card=RISING_EDGES_ONLY,
         steered_rms_ns=4,
         may_lose=2,
     ),
@@ -215,7 +218,7 @@ PTP = [
             during(45, 52, pulse=False, stale_repeats=(0.1, 0.35, 0.6, 0.85), usable=False),
             at(65, timestamp_error_ns=-40_000, usable=False),
         ),
-        trailing_edges=False,
+        card=RISING_EDGES_ONLY,
         steered_rms_ns=5,
         may_lose=5,
     ),
@@ -232,7 +235,7 @@ PTP = [
             during(78, END, announces_lock=False),
         ),
         length=81,
-        ptp4l=True,
+        ptp4l="real",
         steered_rms_ns=5,
     ),
 ]

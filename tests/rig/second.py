@@ -21,6 +21,7 @@ Action = Literal[
     "start-reader",
     "recreate-segment",
     "restart-ptp4l",
+    "reset-card",
 ]
 Label = tuple[int, int, int, int, int, int]  # year, month, day, hour, minute, second
 
@@ -55,6 +56,10 @@ class Second:
     delivery_delay: float = 0  # the pulse's timestamp is right, but is handed over this much later
     timestamp_error_ns: int = 0  # the pulse is on time, but its timestamp is not
     stale_repeats: tuple[float, ...] = ()  # when a PTP clock delivers its last timestamp again
+
+    # What happens to a PTP clock.
+    crystal_ppb: float = 17_000  # its own frequency error
+    clock_jump_ns: int = 0  # another program steps it, just before the pulse
 
     # What is expected.
     leap_flag: int = 0  # what a sample for this second must carry

@@ -1,9 +1,11 @@
 """Building blocks for scenarios: each returns a function that stages a fault by changing seconds."""
 
 import calendar
+import random
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 
 from scenario import Stage
 from second import Action, Label, Second
@@ -107,6 +109,21 @@ def delivered_late(*delays: float) -> Stage:
         second.delivery_delay = delays[second.index % len(delays)]
 
     return stage
+
+
+def wandering_crystal(seed: int) -> Stage:
+    """A PTP clock's bare crystal: a random walk of 0.1 ppb a second, and a ramp of 0.5 as when the room warms."""
+
+    def stage(second: Second) -> None:
+        second.crystal_ppb += walk_ppb(seed, second.index)
+
+    return stage
+
+
+@cache
+def walk_ppb(seed: int, index: int) -> float:
+    earlier_ppb = walk_ppb(seed, index - 1) if index else 0
+    return earlier_ppb + random.Random(seed * 1000 + index).gauss(0.5, 0.1)
 
 
 def corrupt(marker: bytes, offset: int) -> Mangle:

@@ -32,6 +32,7 @@ class Usage(NamedTuple):
 
 class Feeder(ABC):
     shm_unit = 2
+    informs_ptp4l = False
     process: Process
 
     def __init__(self, binary: Path, hookup: Hookup) -> None:
@@ -60,6 +61,8 @@ class Feeder(ABC):
 
 
 class Ppsfeed(Feeder):
+    informs_ptp4l = True
+
     def start(self) -> None:
         hookup, device = self.hookup, str(self.hookup.pulse_device)
         pulses = {"pps": ["--pps", device], "dcd": ["--pps", "dcd"], "phc": ["--phc", device]}[hookup.scenario.pulses]
@@ -98,6 +101,7 @@ class Ts2phc(Feeder):
             "ts2phc.pulsewidth 200000000",
             f"[{self.hookup.pulse_device}]",
             "ts2phc.extts_polarity both",
+            f"ts2phc.channel {self.hookup.scenario.card.channel}",
         )
         self._spawn("-m", "-f", config, "-s", "generic")
 

@@ -17,10 +17,15 @@ class Kind(IntEnum):
     PHC_EDGE = 4
     PHC_REPEAT = 5
     PHC_PROBE = 6
+    PHC_CRYSTAL = 7
+    PHC_STEP_LOSS = 8
+    PHC_CHANNEL = 9
+    PHC_JUMP = 10
+    PHC_RESET = 11
 
 
-def order(source: int, kind: Kind, host_ns: int = 0) -> None:
-    os.write(_device, struct.pack("IIq", source, kind, host_ns))
+def order(source: int, kind: Kind, value: int = 0) -> None:
+    os.write(_device, struct.pack("IIq", source, kind, value))
 
 
 def phc_value_at(source: int, host_ns: int) -> int:

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from guest.grandmaster import Announcement
 from guest.latency_trace import Coverage
 from guest.pps_params import PpsParams
+from guest.stand_in import ClockQuality
 from guest.timeline import Sample
 from scenario import COUNTED_FROM, Scenario
 from second import Second
 from verdict import Verdict
 
-STEERED_BY, STEERED_WITHIN_NS = 30, 20
+STEERED_WITHIN_NS = 20
 SETTLED_BY = 45  # from here the scenario's own RMS bound applies too
 PEAK_OVER_RMS = 4
 GROSS_NS = 1000
@@ -20,11 +22,21 @@ LOCKED_CLASS = "6"
 LOCKED_FLAGS = ("currentUtcOffsetValid", "ptpTimescale", "timeTraceable", "frequencyTraceable")
 
 
+class Promise(NamedTuple):
+    """What the stand-in for ptp4l had been told as a second began, and how far out the PTP clock then was."""
+
+    second: int
+    quality: ClockQuality
+    error_ns: int
+
+
 @dataclass
 class Evidence:
     samples: list[Sample] = field(default_factory=list)
     steered: list[tuple[int, int]] = field(default_factory=list)  # second, the PTP clock's error in ns
     announcements: dict[int, Announcement] = field(default_factory=dict)
+    promises: list[Promise] = field(default_factory=list)
+    last_quality: ClockQuality | None = None
     log: str = ""
     exited_early: bool = False
     terminated: bool = False  # the rig sent SIGTERM
@@ -41,7 +53,8 @@ class Evidence:
 
 def judge(scenario: Scenario, seconds: list[Second], evidence: Evidence) -> Verdict:
     seen = {sample.second for sample in evidence.samples}
-    first = min(seen, default=None)
+    locked = [promise.second for promise in evidence.promises if promise.quality.is_locked]
+    first = min(seen or locked, default=None)
     expected = seconds[COUNTED_FROM:] if scenario.reader else []
     lost = [second.index for second in expected if second.usable and second.index not in seen]
     settled_errors = [error for index, error in evidence.steered if index >= SETTLED_BY]
@@ -52,6 +65,7 @@ def judge(scenario: Scenario, seconds: list[Second], evidence: Evidence) -> Verd
         *sample_faults(scenario, seconds, evidence.samples),
         *steering_faults(scenario, evidence.steered),
         *announcement_faults(seconds, evidence.announcements),
+        *promise_faults(scenario, evidence),
     ]
     if evidence.latency and not evidence.latency.is_released_between:
         wrong.append("the latency request was held for too long")
@@ -136,6 +150,14 @@ def announcement_faults(seconds: list[Second], announcements: dict[int, Announce
         yield f"ptp4l still had class 6 in seconds {overclaimed}"
     if not_locked:
         yield f"ptp4l lacked class 6, the UTC offset or a flag in seconds {not_locked}"
+
+
+def promise_faults(scenario: Scenario, evidence: Evidence) -> Iterator[str]:
+    broken = [(second, error_ns) for second, quality, error_ns in evidence.promises if not quality.allows(error_ns)]
+    if len(broken) > scenario.may_overclaim:
+        yield f"{len(broken)} seconds further out than announced, first (second, ns) = {broken[0]}"
+    if evidence.last_quality and not evidence.last_quality.is_locked:
+        yield f"class {evidence.last_quality.clock_class} at the end"
 
 
 def locked_settings(second: Second) -> Announcement:

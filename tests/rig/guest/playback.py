@@ -9,12 +9,13 @@ from guest.clock import GuestClock
 from guest.feeders import Hookup, feeder_type
 from guest.grandmaster import Grandmaster
 from guest.inject import phc_value_at
-from guest.judge import STEERED_BY, Evidence
+from guest.judge import Evidence, Promise
 from guest.latency_trace import Coverage, coverage, holds_by, start_tracing, threads_of
 from guest.pps_params import leave_assert_offset, read_params
 from guest.pulses import PulseLine
 from guest.readers import SegmentReader, make_reader
 from guest.sandbox import Sandbox, kill
+from guest.stand_in import Ptp4lStandIn
 from guest.timeline import Timeline
 from guest.wire import Wire
 from scenario import COUNTED_FROM, Scenario
@@ -42,7 +43,8 @@ class Playback:
 
         feeder = feeder_type(binary)
         self.reader = make_reader(scenario, self.sandbox, feeder.shm_unit)
-        self.grandmaster = Grandmaster(self.sandbox) if scenario.ptp4l else None
+        self.grandmaster = Grandmaster(self.sandbox) if scenario.ptp4l == "real" else None
+        self.stand_in = Ptp4lStandIn(self.sandbox) if scenario.ptp4l == "stand-in" and feeder.informs_ptp4l else None
         self.pulse_name = self.sandbox.folder / "pulses"
         devices = self.wire.path, self.pulses.device if scenario.pulses_plugged_in else self.pulse_name
         self.feeder = feeder(binary, Hookup(scenario, self.sandbox, self.receiver, *devices, slot, self._outputs()))
@@ -62,6 +64,8 @@ class Playback:
                 await self.clock.until(top_ns - PREPARE_AHEAD_NS)
                 if second.action:
                     self._act(second.action, second.index)
+                if self.scenario.pulses == "phc":
+                    self.pulses.prepare_card(second)
                 tasks.create_task(self.pulses.deliver(self.pulses.deliveries(second, top_ns, self.receiver)))
                 self.wire.send(top_ns + to_ns(second.latency), second.mangle(self.receiver.burst(second)))
                 self._observe(second)
@@ -91,8 +95,8 @@ class Playback:
         flags = self.reader.feeder_flags() if self.reader else []
         if self.scenario.steered:
             flags.append("--steer-phc")
-        if self.grandmaster:
-            flags += ["--ptp4l", str(self.grandmaster.socket)]
+        if ptp4l := self.grandmaster or self.stand_in:
+            flags += ["--ptp4l", str(ptp4l.socket)]
         return flags
 
     def _set_scene(self) -> None:
@@ -144,17 +148,25 @@ class Playback:
                 self.reader.recreate()
             case "restart-ptp4l" if self.grandmaster:
                 self.grandmaster.restart()
+            case "reset-card" if self.scenario.pulses == "phc":
+                self.pulses.reset_card()
             case _:
                 raise ValueError(f"{self.scenario.name} has nothing to {action}")
 
     def _observe(self, second: Second) -> None:
         if second.index == COUNTED_FROM:
             self._sleeps_at_start_of_count = self.feeder.usage().sleeps
-        if self.scenario.steered and second.index >= STEERED_BY and not self._evidence.terminated:
-            value_ns = phc_value_at(self.pulses.source, self.timeline.top(second.index))
-            self._evidence.steered.append((second.index, value_ns - second.tai * NS_PER_S))
+        if self.scenario.steered and not self._evidence.terminated:
+            self._observe_steered_clock(second)
         if self.grandmaster:
             self.grandmaster.ask(second.index)
+
+    def _observe_steered_clock(self, second: Second) -> None:
+        error_ns = phc_value_at(self.pulses.source, self.timeline.top(second.index)) - second.tai * NS_PER_S
+        if second.index >= self.scenario.steered_by:
+            self._evidence.steered.append((second.index, error_ns))
+        if self.stand_in:
+            self._evidence.promises.append(Promise(second.index, self.stand_in.quality, error_ns))
 
     def _observe_running_feeder(self, index: int) -> None:
         self._evidence.exited_early |= self.feeder.process.poll() is not None
@@ -168,6 +180,8 @@ class Playback:
             self._evidence.sample_after_exit = self._segment_holds_sample()
         else:
             self._observe_running_feeder(self.scenario.length)
+        if self.stand_in:
+            self._evidence.last_quality = self.stand_in.quality
         if self.scenario.leftover_offset_ns:
             self._evidence.pps_params_after = read_params(self.pulses.device)
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Scripted pulse sources for the guest kernel: /dev/ppsN devices and PTP clocks with one
- * external-timestamp pin. A write to /dev/inject fires one edge at a given CLOCK_REALTIME. */
+ * external-timestamp pin. A write to /dev/inject fires one edge at a given CLOCK_REALTIME, or
+ * makes a PTP clock misbehave as a real card does. */
 #include <linux/file.h>
 #include <linux/major.h>
 #include <linux/miscdevice.h>
@@ -12,7 +13,8 @@
 
 #define SOURCES 13		/* of each sort; leaves 3 of PPS_MAX_SOURCES to the line discipline */
 #define FRACTION 48		/* phase and rate are fixed point */
-#define OSCILLATOR_PPM 17	/* every PTP clock's own frequency error */
+#define OSCILLATOR_PPM 17	/* a PTP clock's own frequency error, until it is given another */
+#define CHANNELS 3
 
 /* guest/inject.py has the same list. */
 enum kind {
@@ -20,9 +22,14 @@ enum kind {
 	DCD_ASSERT, DCD_CLEAR,	/* source is the writer's descriptor for a pty slave */
 	PHC_EDGE,		/* source is the N of /dev/ptpN, from here on */
 	PHC_REPEAT,		/* deliver the last edge's timestamp again */
-	PHC_PROBE,		/* the next read gives the clock's value at `realtime` */
+	PHC_PROBE,		/* the next read gives the clock's value at that time */
+	PHC_CRYSTAL,		/* set the clock's own frequency error, in scaled ppm */
+	PHC_STEP_LOSS,		/* set the ns by which every step falls short */
+	PHC_CHANNEL,		/* set the only channel that the pin can serve */
+	PHC_JUMP,		/* step by so many ns, as another program might */
+	PHC_RESET,		/* as when an i210's interface goes down */
 };
-struct order { u32 source, kind; s64 realtime; };
+struct order { u32 source, kind; s64 value; };	/* a CLOCK_REALTIME, unless the kind says otherwise */
 
 static struct pps_device *pps[SOURCES];
 static struct phc {
@@ -31,6 +38,9 @@ static struct phc {
 	struct ptp_clock *clock;
 	__int128 phase;
 	s64 since, rate, last_edge;
+	s64 crystal, tuning;	/* scaled ppm: its own error, and what was asked of it */
+	s64 step_loss;
+	unsigned int channel;
 	bool listening;
 } phcs[SOURCES];
 static DEFINE_SPINLOCK(lock);
@@ -51,18 +61,25 @@ static void advance(struct phc *c)
 	c->since = now;
 }
 
+static void retune(struct phc *c, s64 crystal, s64 tuning)
+{
+	advance(c);
+	c->crystal = crystal;
+	c->tuning = tuning;
+	c->rate = (crystal + tuning) * (1LL << 32) / 1000000;
+}
+
 static int adjfine(struct ptp_clock_info *p, long scaled_ppm)
 {
 	guard(spinlock)(&lock);
-	advance(PHC(p));
-	PHC(p)->rate = (scaled_ppm + (OSCILLATOR_PPM << 16)) * (1LL << 32) / 1000000;
+	retune(PHC(p), PHC(p)->crystal, scaled_ppm);
 	return 0;
 }
 
 static int adjtime(struct ptp_clock_info *p, s64 delta)
 {
 	guard(spinlock)(&lock);
-	PHC(p)->phase += (__int128)delta << FRACTION;
+	PHC(p)->phase += (__int128)(delta - PHC(p)->step_loss) << FRACTION;
 	return 0;
 }
 
@@ -88,6 +105,8 @@ static int enable(struct ptp_clock_info *p, struct ptp_clock_request *request, i
 {
 	if (request->type != PTP_CLK_REQ_EXTTS)
 		return -EOPNOTSUPP;
+	if (request->extts.index != PHC(p)->channel)
+		return on ? -EBUSY : 0;
 	if (on && PHC(p)->pin.func != PTP_PF_EXTTS)
 		return -EBUSY;
 	PHC(p)->listening = on;
@@ -96,7 +115,7 @@ static int enable(struct ptp_clock_info *p, struct ptp_clock_request *request, i
 
 static int verify(struct ptp_clock_info *p, unsigned int pin, enum ptp_pin_function func, unsigned int chan)
 {
-	return func == PTP_PF_NONE || func == PTP_PF_EXTTS ? 0 : -EOPNOTSUPP;
+	return func == PTP_PF_NONE || (func == PTP_PF_EXTTS && chan == PHC(p)->channel) ? 0 : -EOPNOTSUPP;
 }
 
 static void fire_pps(struct pps_device *device, bool assert, s64 realtime)
@@ -140,35 +159,62 @@ static s64 phc_value_at(struct phc *c, s64 realtime)
 
 static void deliver_last_edge(struct phc *c)
 {
-	struct ptp_clock_event event = { .type = PTP_CLOCK_EXTTS, .timestamp = c->last_edge };
+	struct ptp_clock_event event = { .type = PTP_CLOCK_EXTTS, .index = c->channel, .timestamp = c->last_edge };
 
 	if (c->listening)
 		ptp_clock_event(c->clock, &event);
 }
 
+static int misbehave(struct phc *c, enum kind kind, s64 value)
+{
+	guard(spinlock)(&lock);
+	switch (kind) {
+	case PHC_CRYSTAL:
+		retune(c, value, c->tuning);
+		return 0;
+	case PHC_STEP_LOSS:
+		c->step_loss = value;
+		return 0;
+	case PHC_CHANNEL:
+		c->channel = value;
+		return 0;
+	case PHC_JUMP:
+		c->phase += (__int128)value << FRACTION;
+		return 0;
+	case PHC_RESET:		/* the PTP core goes on reporting the old tuning */
+		retune(c, c->crystal, 0);
+		c->phase = (__int128)c->since << FRACTION;
+		c->listening = false;
+		return 0;
+	default:
+		return -EINVAL;
+	}
+}
+
 static int obey(const struct order *o)
 {
 	if (o->kind == DCD_ASSERT || o->kind == DCD_CLEAR)
-		return fire_dcd(o->source, o->kind == DCD_ASSERT, o->realtime);
+		return fire_dcd(o->source, o->kind == DCD_ASSERT, o->value);
 	if (o->source >= SOURCES)
 		return -ENODEV;
 
 	switch (o->kind) {
 	case PPS_ASSERT:
 	case PPS_CLEAR:
-		fire_pps(pps[o->source], o->kind == PPS_ASSERT, o->realtime);
+		fire_pps(pps[o->source], o->kind == PPS_ASSERT, o->value);
 		return 0;
 	case PHC_EDGE:
-		phcs[o->source].last_edge = phc_value_at(&phcs[o->source], o->realtime);
+		phcs[o->source].last_edge = phc_value_at(&phcs[o->source], o->value);
 		fallthrough;
 	case PHC_REPEAT:
 		deliver_last_edge(&phcs[o->source]);
 		return 0;
 	case PHC_PROBE:
-		probed = phc_value_at(&phcs[o->source], o->realtime);
+		probed = phc_value_at(&phcs[o->source], o->value);
 		return 0;
+	default:
+		return misbehave(&phcs[o->source], o->kind, o->value);
 	}
-	return -EINVAL;
 }
 
 static ssize_t inject_write(struct file *f, const char __user *from, size_t len, loff_t *pos)
@@ -204,12 +250,12 @@ static int __init inject_init(void)
 		c->pin = (struct ptp_pin_desc){ .name = "SDP0" };
 		c->info = (struct ptp_clock_info){
 			.owner = THIS_MODULE, .name = "inject", .max_adj = 500000,
-			.n_ext_ts = 1, .n_pins = 1, .pin_config = &c->pin,
+			.n_ext_ts = CHANNELS, .n_pins = 1, .pin_config = &c->pin,
 			.adjfine = adjfine, .adjtime = adjtime, .gettimex64 = gettimex,
 			.settime64 = settime, .enable = enable, .verify = verify,
 		};
 		c->since = ktime_get_real_ns();
-		adjfine(&c->info, 0);
+		retune(c, OSCILLATOR_PPM << 16, 0);
 		c->clock = ptp_clock_register(&c->info, NULL);
 		if (IS_ERR(c->clock))
 			return PTR_ERR(c->clock);
