@@ -6,7 +6,7 @@ mod journal;
 
 use journal::Journal;
 
-use crate::pairing::{self, Edge, Pairing, Reason, Verdict};
+use crate::pairing::{self, Edge, Pairing, Reason, Verdict, Withheld};
 use crate::receiver::framer::Tally;
 use crate::receiver::{self, Echo, Health, Heard, LeapNews, Output, Position, Receiver, SavedPositions};
 use crate::time::{DAY, Leap, LeapTable, Nanos, Steady};
@@ -149,6 +149,14 @@ impl Engine {
 
     pub fn wants_other_edge(&self) -> bool {
         self.pairing.wants_other_edge()
+    }
+
+    pub fn dispute(&self) -> Option<Withheld> {
+        self.pairing.dispute()
+    }
+
+    pub fn warning(&self) -> Option<&'static str> {
+        self.pairing.warning()
     }
 
     pub fn health(&self) -> Health {

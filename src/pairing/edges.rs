@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Gate, Reason, Withheld};
 use crate::receiver::PulseShape;
 use crate::time::{HostTime, Nanos, PtpTime, Steady};
@@ -15,8 +13,10 @@ const MOST_KEPT: usize = 512;
 const STORM: usize = 20;
 /// The longest that a pulse can be and still be told from the gap after it.
 pub const WIDEST_PULSE: Nanos = Nanos::millis(450);
+/// Crosstalk and switching spikes are shorter than this.
+const WIDEST_GLITCH: Nanos = Nanos::millis(5);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Edge {
     pub at: Steady,
     /// How far `at` may be out.
@@ -25,13 +25,21 @@ pub struct Edge {
     pub polarity: Polarity,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stamp {
     Host(HostTime),
     Ptp { ptp: PtpTime, host: Option<HostTime>, host_slack: Nanos },
 }
 
 impl Stamp {
+    /// `None` if a PTP clock's stamp could not be related to the host's clock.
+    pub fn host(self) -> Option<HostTime> {
+        match self {
+            Self::Host(host) => Some(host),
+            Self::Ptp { host, .. } => host,
+        }
+    }
+
     /// On the clock that took it.
     pub fn nanos(self) -> i64 {
         match self {
@@ -41,7 +49,7 @@ impl Stamp {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Polarity {
     /// The edge that the operator chose.
     Chosen,
@@ -50,7 +58,7 @@ pub enum Polarity {
     Unknown,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Edges(VecDeque<Edge>);
 
 impl Edges {
@@ -93,42 +101,69 @@ impl Edges {
         self.in_second(end).count() > STORM
     }
 
-    /// The one edge that can be the pulse, with no earlier pulses to go by.
-    pub fn sole_pulse(&self, end: Steady, shape: PulseShape) -> Result<Edge, Withheld> {
-        let mut leading =
-            self.in_second(end).filter(|edge| edge.polarity == Polarity::Chosen || !self.ends_a_pulse(edge, shape));
-        let edge = leading.next().ok_or(Reason::NoPulse)?;
-        if leading.next().is_some() {
-            return Err(Reason::ExtraEdges.into());
+    /// Those of `in_second` that could begin a pulse, earliest first.
+    pub fn starts(&self, end: Steady, shape: PulseShape) -> Vec<Edge> {
+        let could_start = |edge: &Edge| edge.polarity == Polarity::Chosen || !self.ends_a_pulse(edge, shape);
+        let mut starts: Vec<Edge> = self.in_second(end).filter(could_start).collect();
+        starts.sort_by_key(|edge| edge.at);
+        starts
+    }
+
+    /// Refuses an edge that seems to end a pulse. `end` is the latest that the pulse can have come.
+    pub fn check_polarity(&self, edge: &Edge, end: Steady, shape: PulseShape) -> Result<(), Withheld> {
+        if !Gate::Polarity.stands() {
+            return Ok(());
         }
-        let closes = |later: Edge| match edge.polarity {
+        let begins_it = |earlier: &Edge| {
+            earlier.polarity == Polarity::Other
+                && (is_width(edge.at - earlier.at, shape) || !self.ends_a_glitch(earlier))
+        };
+        if let Some(start) = self.just_before(edge).find(begins_it) {
+            return Err(Reason::WrongEdge.by(edge.at - start.at));
+        }
+        let ends_it = |later: Edge| match edge.polarity {
             Polarity::Unknown => is_width(later.at - edge.at, shape),
             _ => later.polarity == Polarity::Other,
         };
-        if !Gate::Polarity.stands() {
-            return Ok(edge);
-        }
-        if let Some(start) = self.just_before(&edge).find(|earlier| earlier.polarity == Polarity::Other) {
-            return Err(Reason::WrongEdge.by(edge.at - start.at));
-        }
-        if end - edge.at > shape.longest_latency && !self.between(edge.at, edge.at + WIDEST_PULSE).any(closes) {
+        if end - edge.at > shape.longest_latency && !self.just_after(edge).any(ends_it) {
             return Err(Reason::WrongEdge.by(shape.width));
         }
-        Ok(edge)
+        Ok(())
     }
 
     /// Whether an edge that could be of the other kind came a pulse's width before it.
     pub fn ends_a_pulse(&self, edge: &Edge, shape: PulseShape) -> bool {
-        let starts_it = |first: Edge| first.polarity != Polarity::Chosen && is_width(edge.at - first.at, shape);
-        self.just_before(edge).any(starts_it)
+        let starts_it = |first: Edge| {
+            let gap = edge.at - first.at;
+            // Latency can stretch or shrink a narrow pulse by more than its width.
+            let is_narrow_pulse = gap.max(shape.width) <= WIDEST_GLITCH;
+            match first.polarity {
+                Polarity::Chosen => false,
+                Polarity::Other => is_width(gap, shape) || (is_narrow_pulse && !self.ends_a_glitch(&first)),
+                Polarity::Unknown => is_width(gap, shape),
+            }
+        };
+        // Where edges have no polarity, a stray can come one width before a whole pulse.
+        let starts_another = || {
+            edge.polarity == Polarity::Unknown && self.just_after(edge).any(|last| is_width(last.at - edge.at, shape))
+        };
+        self.just_before(edge).any(starts_it) && !starts_another()
+    }
+
+    fn ends_a_glitch(&self, edge: &Edge) -> bool {
+        self.between(edge.at - WIDEST_GLITCH, edge.at).any(|earlier| earlier.polarity == Polarity::Chosen)
     }
 
     fn just_before(&self, edge: &Edge) -> impl Iterator<Item = Edge> {
         self.between(edge.at - WIDEST_PULSE, edge.at - Nanos(1))
     }
+
+    pub fn just_after(&self, edge: &Edge) -> impl Iterator<Item = Edge> {
+        self.between(edge.at, edge.at + WIDEST_PULSE)
+    }
 }
 
 /// Within a tenth, which covers a host clock that is being slewed flat out.
-fn is_width(gap: Nanos, shape: PulseShape) -> bool {
+pub fn is_width(gap: Nanos, shape: PulseShape) -> bool {
     (gap - shape.width).abs().times(10) <= shape.width
 }

@@ -95,8 +95,8 @@ reasons! {
         "Nothing: samples resume by themselves.";
     Acquiring "acquiring" "waiting for several consistent seconds"
         "Wait a few seconds.";
-    LabelDisagrees "label_disagrees" "the time message disagrees with the count of pulses"
-        "Messages are running late or the receiver is faulty. Reduce other traffic on the port, or raise `baud`.";
+    LabelDisagrees "label_disagrees" "the time message disagrees with the count of seconds"
+        "If messages run late, reduce other traffic on the port or raise `baud`. If the receiver's time is right, restart ppsfeed; left alone, it believes a consistent receiver within 15 minutes.";
     LinkUntimed "link_untimed" "no prompt reply has shown that the messages are less than a second late"
         "Remove whatever buffers the serial line. If the line is direct, set `skip_link_check`.";
 }

@@ -43,10 +43,7 @@ impl Sample {
 
     /// `None` if a PTP clock's stamp could not be related to the host's clock.
     pub fn host(&self) -> Option<HostTime> {
-        match self.edge.stamp {
-            Stamp::Host(host) => Some(host),
-            Stamp::Ptp { host, .. } => host,
-        }
+        self.edge.stamp.host()
     }
 
     /// True time minus the host's clock.
