@@ -42,10 +42,12 @@ enum Json {
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (mut out, mut served, mut withheld) = (BufWriter::new(out), 0_u64, BTreeMap::<Reason, u64>::new());
+    let mut warning = None;
     // A bar would fight with the verdicts for the terminal.
     let show_progress = args.summary || !io::stdout().is_terminal();
     let Totals { health, differences, taken_as_recorded } =
-        each_second(&args.file, show_progress, |Second { verdict, .. }| {
+        each_second(&args.file, show_progress, |Second { verdict, engine, .. }| {
+            warning = warning.or(engine.warning());
             match verdict.outcome {
                 Ok(_) => served += 1,
                 Err(why) => *withheld.entry(why.reason).or_default() += 1,
@@ -55,6 +57,9 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let mut summary = vec![format!("{served} seconds served, {} withheld", withheld.values().sum::<u64>())];
     summary.extend(withheld.iter().map(|(reason, count)| format!("{count:8} {}: {}", reason.code(), reason.cause())));
     summary.extend(health.sawtooth_sign.map(|sign| format!("sawtooth sign check: {}", sign.describe())));
+    if let Some(warning) = warning {
+        summary.push(format!("warning: {warning}"));
+    }
     if taken_as_recorded > 0 {
         summary.push(format!(
             "{taken_as_recorded} verdicts are taken from the recording, which cannot show all that they rested on"

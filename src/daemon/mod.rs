@@ -274,6 +274,8 @@ impl Daemon {
     fn status(&self, now: Steady) -> Status {
         let mut status = self.tracker.status(now);
         (status.receiver, status.wire) = (self.engine.health(), self.engine.tally());
+        status.labels_disputed = self.engine.dispute().is_some();
+        status.pulse_warning = self.engine.warning().map(String::from);
         status.outputs = self
             .outputs
             .iter()

@@ -112,6 +112,10 @@ fn other_devices(facts: &Facts, findings: &mut Findings) {
 
 fn shape(facts: &Facts, input: &PulseInput, findings: &mut Findings) {
     let (slope, other) = (facts.settings.slope, facts.settings.slope.other().name());
+    let pulse_warning = facts.daemon.as_ref().and_then(|status| status.pulse_warning.as_ref());
+    if let Some(warning) = pulse_warning {
+        return findings.add(Warning, "edge", warning);
+    }
     match (input.rate(), input.width(slope)) {
         (20.0.., _) => findings.add(Failure, "edge", advice(Reason::HundredPps)),
         (1.8.., _) => findings.add(Failure, "edge", advice(Reason::ExtraEdges)),

@@ -50,6 +50,8 @@ pub struct Status {
     pub state: State,
     pub seconds_in_state: u64,
     pub withholding: Option<Withholding>,
+    /// The receiver's time disagrees with the count of seconds, so one of them is wrong.
+    pub labels_disputed: bool,
     pub pid: u32,
     pub updated_monotonic_raw_ns: Steady,
     pub serial: String,
@@ -66,6 +68,8 @@ pub struct Status {
     pub outputs: Vec<OutputState>,
     pub ptp: Option<PtpStatus>,
     pub problems: Vec<String>,
+    /// What is wrong with the pulse input, though it does not stop time.
+    pub pulse_warning: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -129,6 +133,7 @@ impl Status {
     /// What needs the operator, other than a withheld second.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.problems.clone();
+        warnings.extend(self.pulse_warning.clone());
         for output in &self.outputs {
             let unread = (output.reading == Some(false)).then(|| format!("{}: nothing is reading it", output.name));
             warnings.extend(output.problem.clone().or(unread));
@@ -159,9 +164,23 @@ impl Status {
         match self.state {
             State::Serving if self.warnings().is_empty() => 0,
             State::Serving | State::Starting => 1,
-            State::Withholding if self.seconds_in_state < CRITICAL_GAP => 1,
+            State::Withholding if self.seconds_in_state < CRITICAL_GAP && !self.labels_disputed => 1,
             State::Withholding | State::Stopped | State::Dead | State::Hung => 2,
             State::Unknown => 3,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dispute_is_critical_at_once_and_extra_edges_are_a_warning() {
+        let brief_gap = Status { state: State::Withholding, seconds_in_state: 2, ..Status::default() };
+        assert_eq!(brief_gap.exit_code(), 1);
+        assert_eq!(Status { labels_disputed: true, ..brief_gap }.exit_code(), 2);
+        let ringing = Status { state: State::Serving, pulse_warning: Some("extra edges".into()), ..Status::default() };
+        assert_eq!((ringing.exit_code(), ringing.warnings()), (1, vec!["extra edges".to_owned()]));
     }
 }
