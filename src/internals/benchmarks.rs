@@ -21,7 +21,7 @@ pub fn faults(faulted_seconds: u64, first_seed: u64) -> bool {
     });
     let sum = |field: &dyn Fn(&Tally) -> u64| tallies.iter().map(field).sum::<u64>();
     let within = |seconds: usize| sum(&|tally| tally.recoveries[..=seconds].iter().sum());
-    let (limit, all) = (RECOVERY_LIMIT as usize, within(RECOVERY_LIMIT as usize + 1));
+    let (limit, all) = (RECOVERY_LIMIT as usize, within(RECOVERY_LIMIT as usize));
     let quantile = |share: f64| {
         (0..=limit)
             .find(|&seconds| within(seconds) as f64 >= share * all as f64)
@@ -44,6 +44,11 @@ pub fn faults(faulted_seconds: u64, first_seed: u64) -> bool {
         100.0 * sum(&|tally| tally.delivered) as f64 / sum(&|tally| tally.good) as f64
     );
     println!("recovery: median {}, 99% {}, worst {}", quantile(0.5), quantile(0.99), quantile(1.0));
+    let slowest = tallies.iter().map(|tally| tally.longest_hidden_pause).max().unwrap_or(0);
+    println!(
+        "{} more mixes had a pause that moved only the labels: worst {slowest} s",
+        sum(&|tally| tally.hidden_pauses)
+    );
     tallies.len() as u64 == threads && tallies.iter().all(|tally| tally.failures.is_empty())
 }
 

@@ -2,3 +2,4 @@
 
 pub mod benchmarks;
 pub mod fuzz;
+pub mod hosts;

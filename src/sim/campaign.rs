@@ -4,7 +4,10 @@ use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use super::faults::{Fault, Kind};
+pub use super::episode::RECOVERY_LIMIT;
+use super::episode::{Circumstances, Episode};
+use super::faults::Fault;
+use super::latency::Latency;
 use super::random_receivers::{random_novatel, random_oncore};
 use super::world::{Outcome, World};
 use super::{BILLION, Calendar, Host, Model, Second};
@@ -12,11 +15,15 @@ use crate::engine::Setup;
 use crate::pairing::Stamp;
 use crate::time::{Leap, LeapTable, Nanos};
 
-/// Samples must resume within this many seconds of the last fault's end.
-pub const RECOVERY_LIMIT: i64 = 30;
 /// Each run has this many mixes of faults, with a quiet spell after each.
 const EPISODES: usize = 12;
 const QUIET_AFTER_RECOVERY: i64 = 6;
+/// In one run in four, this share of each kind of message is lost throughout.
+const BACKGROUND_LOSS: f64 = 0.05;
+/// Its own second, and the next, whose sawtooth it carried.
+const SECONDS_A_LOST_MESSAGE_COSTS: i64 = 2;
+/// No sample comes this many seconds after its pulse.
+const REMEMBERED_SECONDS: usize = 8;
 /// 1 July 2030.
 const MIDNIGHT: i64 = 1_909_094_400;
 
@@ -32,8 +39,11 @@ pub struct Tally {
     /// Seconds with no fault, and how many of those gave a sample.
     pub good: u64,
     pub delivered: u64,
-    /// How many recoveries took each number of seconds; the last counts those over the limit.
-    pub recoveries: [u64; RECOVERY_LIMIT as usize + 2],
+    /// How many recoveries took each number of seconds.
+    pub recoveries: [u64; RECOVERY_LIMIT as usize + 1],
+    /// The mixes with a pause that only moved the labels, and the slowest recovery from one.
+    pub hidden_pauses: u64,
+    pub longest_hidden_pause: i64,
     /// The first few broken invariants, each with its seed.
     pub failures: Vec<String>,
 }
@@ -53,6 +63,11 @@ struct Trial {
     host: Host,
     setup: Setup,
     is_oncore: bool,
+    loses_messages: bool,
+    /// The second being played.
+    index: i64,
+    /// The latest seconds, newest first, and whether each had a fault.
+    staged: VecDeque<(Second, bool)>,
 }
 
 pub fn run(seed: u64, tally: &mut Tally) {
@@ -72,7 +87,10 @@ pub fn run(seed: u64, tally: &mut Tally) {
         setup.leap_table = LeapTable::parse(&list).unwrap_or_default();
     }
     let (host, is_oncore) = (random_host(start, &mut random), random.u8(..5) < 3);
-    let mut trial = Trial { seed, random, calendar: Calendar { start, leap }, host, setup, is_oncore };
+    let calendar = Calendar { start, leap };
+    let loses_messages = random.u8(..4) == 0;
+    let mut trial =
+        Trial { seed, random, calendar, host, setup, is_oncore, loses_messages, index: 0, staged: VecDeque::new() };
     if is_oncore {
         let model = random_oncore(&mut trial.setup.receiver, &mut trial.random);
         trial.play(model, tally);
@@ -87,9 +105,24 @@ pub fn run(seed: u64, tally: &mut Tally) {
 fn random_host(start: i64, random: &mut Rng) -> Host {
     let reading = [start, 100, start + 300_000_000][random.usize(..3)] * BILLION + random.i64(0..BILLION);
     let ptp_delay = [None, None, None, Some(0), Some(250_000_000)][random.usize(..5)];
+    let kernel_stamps = [
+        (0.0, Latency::None),
+        (0.0, Latency::None),
+        (0.0, Latency::None),
+        (2_000.0, Latency::None),
+        (20_000.0, Latency::None),
+        (0.0, Latency::Pi4),
+        (0.0, Latency::TwoLevels { dwell: 30, idle_deviation: 56_000.0 }),
+        (0.0, Latency::Usb { frame: 1_000_000 }),
+        (0.0, Latency::Usb { frame: 125_000 }),
+        (0.0, Latency::VirtualMachine),
+    ];
+    let (jitter, latency) =
+        if ptp_delay.is_some() { (3.0, Latency::None) } else { kernel_stamps[random.usize(..kernel_stamps.len())] };
     Host {
-        crystal_ppm: random.i64(-100..=100),
-        jitter: if ptp_delay.is_some() { 3.0 } else { [0.0, 0.0, 2_000.0, 20_000.0][random.usize(..4)] },
+        crystal_ppm: random.i64(-120..=120),
+        jitter,
+        latency,
         ptp_delay,
         both_edges: random.bool(),
         fifo: [16, 32, 64][random.usize(..3)],
@@ -97,92 +130,96 @@ fn random_host(start: i64, random: &mut Rng) -> Host {
     }
 }
 
+/// In ns: how near to the pulse a stray must be to pass for this host's own jitter.
+fn blur(host: &Host) -> i64 {
+    let jitter = match host.latency {
+        Latency::None => host.jitter as i64,
+        Latency::Pi4 => 2_000,
+        Latency::VirtualMachine => 5_000,
+        Latency::TwoLevels { .. } => 56_000,
+        // The deviation of a wait that is spread evenly over one frame.
+        Latency::Usb { frame } => frame * 2 / 7,
+    };
+    (2_000 + 30 * jitter).min(3_500_000)
+}
+
 impl Trial {
-    /// Whether the fault looks just like the truth to a daemon that has seen nothing else.
-    fn fools_a_newcomer(&self, fault: &Fault) -> bool {
-        match fault.kind {
-            Kind::WrongLabel(_) => fault.last > fault.first,
-            Kind::SteadyStrayInPlace(_) => true,
-            Kind::Inverted => !self.host.both_edges,
-            Kind::Late(by) => self.setup.receiver.passive && by > 900_000_000,
-            // A backlog can drain at about a message a second.
-            Kind::Burst => self.setup.receiver.passive,
-            _ => false,
-        }
-    }
-
-    fn episode(&mut self, start: i64, is_first: bool) -> Vec<Fault> {
-        let mut faults: Vec<Fault> = (0..self.random.u8(1..=4))
-            .map(|_| Fault::random(start + self.random.i64(0..8), &mut self.random))
-            .collect();
-        if is_first && self.random.bool() {
-            // Just as the first label comes to be trusted.
-            let first = self.random.i64(2..6);
-            faults.push(Fault { kind: Kind::WrongLabel(-1), first, last: first });
-        }
-        // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
-        faults.retain(|fault| fault.kind != Kind::Inverted || self.is_oncore || self.host.both_edges);
-        // A label that is early by just the delay of its message is right, with another second's correction.
-        let may_send_almanac = !self.is_oncore && !self.setup.receiver.passive;
-        if may_send_almanac
-            || faults.iter().any(|fault| matches!(fault.kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen))
-        {
-            // A stale leap count moves the label ahead too.
-            let least = if faults.iter().any(|fault| fault.kind == Kind::StaleLeapCount) { -2 } else { 1 };
-            faults.retain(|fault| !matches!(fault.kind, Kind::WrongLabel(by) if (least..=18).contains(&by)));
-        }
-        if is_first || faults.iter().any(|fault| fault.kind == Kind::Killed) {
-            faults.retain(|fault| !self.fools_a_newcomer(fault));
-        }
-        faults
-    }
-
     fn play(mut self, model: impl Model, tally: &mut Tally) {
         log::debug!("{:?} {:?} {:?}", self.calendar, self.host, self.setup.receiver);
         let mut world = World::new(model, self.host, self.setup.clone(), self.seed);
-        let (mut index, mut staged) = (0, VecDeque::new());
-        for episode in 0..EPISODES {
-            let faults = self.episode(index, episode == 0);
-            let end = faults.iter().map(Fault::end).max().unwrap_or(index);
-            let (mut recovered, mut last_reason) = (None, None);
-            while index <= recovered.unwrap_or(end + RECOVERY_LIMIT) + QUIET_AFTER_RECOVERY {
-                let faulted = faults.iter().any(|fault| (fault.first..=fault.end()).contains(&index));
-                let second = self.stage(index, &faults);
-                world.play(&second);
-                tally.seconds += 1;
-                tally.faulted += u64::from(faulted);
-                tally.good += u64::from(!faulted && !second.inserted);
-                staged.truncate(8);
-                staged.push_front((second, faulted));
-                for outcome in world.outcomes.drain(..) {
-                    log::debug!(
-                        "second {index}: {:?}",
-                        outcome.verdict.outcome.map(|sample| format!("{}, jitter {}", sample.second, sample.jitter))
-                    );
-                    last_reason = outcome.verdict.outcome.err().or(last_reason);
-                    match self.judge(&outcome, &staged, tally) {
-                        Ok(served) => recovered = recovered.or(served.filter(|&served| served > end)),
-                        Err(how) => {
-                            tally.wrong += 1;
-                            return tally.fail(|| format!("seed {}, second {index}: {how}; {faults:?}", self.seed));
-                        }
-                    }
-                }
-                index += 1;
-            }
-            let took = recovered.map_or(i64::MAX, |served| served - end - 1);
-            tally.recoveries[took.min(RECOVERY_LIMIT + 1) as usize] += 1;
-            if took > RECOVERY_LIMIT {
-                return tally.fail(|| {
-                    format!("seed {}: no recovery by second {index}: {last_reason:?}; {faults:?}", self.seed)
-                });
+        let circumstances = Circumstances {
+            passive: self.setup.receiver.passive,
+            is_novatel: !self.is_oncore,
+            sees_both_edges: self.host.both_edges,
+            can_be_paused: self.host.ptp_delay.is_none(),
+        };
+        for number in 0..EPISODES {
+            let episode = Episode::random(self.index, number == 0, circumstances, &mut self.random);
+            if let Err(failure) = self.play_episode(&episode, &mut world, tally) {
+                return tally
+                    .fail(|| format!("seed {}, second {}: {failure}; {:?}", self.seed, self.index, episode.faults));
             }
         }
+    }
+
+    /// Plays the faults, and then quiet until a little after samples resume.
+    fn play_episode(
+        &mut self,
+        episode: &Episode,
+        world: &mut World<impl Model>,
+        tally: &mut Tally,
+    ) -> Result<(), String> {
+        let end = episode.faults.iter().map(Fault::end).max().unwrap_or(self.index);
+        let mut recovered = None;
+        let mut last_reason = None;
+        // Seconds since the end that a lost message has made unusable. They are not held against the daemon.
+        let mut excused = 0;
+        while self.index <= recovered.unwrap_or(end + episode.recovery_limit + excused) + QUIET_AFTER_RECOVERY {
+            let second = self.play_second(&episode.faults, world, tally);
+            if self.index > end && recovered.is_none() && (second.lose_time_message || second.lose_traim_message) {
+                excused += SECONDS_A_LOST_MESSAGE_COSTS;
+            }
+            for outcome in world.outcomes.drain(..) {
+                let shown = outcome.verdict.outcome.map(|sample| (sample.second.unix, sample.jitter));
+                log::debug!("second {}: {shown:?}", self.index);
+                last_reason = outcome.verdict.outcome.err().or(last_reason);
+                let served = self.judge(&outcome, tally).inspect_err(|_| tally.wrong += 1)?;
+                recovered = recovered.or(served.filter(|&served| served > end));
+            }
+            self.index += 1;
+        }
+        let took = recovered.map_or(i64::MAX, |served| (served - end - 1 - excused).max(0));
+        if took > episode.recovery_limit {
+            return Err(format!("no recovery: {last_reason:?}"));
+        }
+        if episode.recovery_limit == RECOVERY_LIMIT {
+            tally.recoveries[took as usize] += 1;
+        } else {
+            tally.hidden_pauses += 1;
+            tally.longest_hidden_pause = tally.longest_hidden_pause.max(took);
+        }
+        Ok(())
+    }
+
+    fn play_second(&mut self, faults: &[Fault], world: &mut World<impl Model>, tally: &mut Tally) -> Second {
+        let faulted = faults.iter().any(|fault| (fault.first..=fault.end()).contains(&self.index));
+        let second = self.stage(self.index, faults);
+        world.play(&second);
+        tally.seconds += 1;
+        tally.faulted += u64::from(faulted);
+        tally.good += u64::from(!faulted && !second.inserted);
+        self.staged.truncate(REMEMBERED_SECONDS);
+        self.staged.push_front((second.clone(), faulted));
+        second
     }
 
     fn stage(&mut self, index: i64, faults: &[Fault]) -> Second {
         let mut second = self.calendar.second(index);
         faults.iter().for_each(|fault| fault.stage(&mut second, &mut self.random));
+        if self.loses_messages {
+            second.lose_time_message |= self.random.f64() < BACKGROUND_LOSS;
+            second.lose_traim_message |= self.is_oncore && self.random.f64() < BACKGROUND_LOSS;
+        }
         second.defer_leap_news = index < 6 && self.seed.is_multiple_of(3);
         // A NovAtel vouches for each pulse in that pulse's own log.
         if !self.is_oncore && second.solution == 0 && !second.no_satellites {
@@ -191,22 +228,18 @@ impl Trial {
         // Half of the hosts follow the leap, a kernel tick late.
         let just_leapt = self.calendar.leap.filter(|leap| second.gps() == leap.midnight + leap.before.min(leap.after));
         if let Some(leap) = just_leapt.filter(|_| self.seed.is_multiple_of(2)) {
-            second.step = Some((4_000_000, (leap.before - leap.after) * BILLION));
+            let with_it = second.step.map_or(0, |(_, by)| by);
+            second.step = Some((4_000_000, with_it + (leap.before - leap.after) * BILLION));
         }
         second
     }
 
     /// Gives the index of the second that was served, if one was.
-    fn judge(
-        &self,
-        outcome: &Outcome,
-        staged: &VecDeque<(Second, bool)>,
-        tally: &mut Tally,
-    ) -> Result<Option<i64>, String> {
+    fn judge(&self, outcome: &Outcome, tally: &mut Tally) -> Result<Option<i64>, String> {
         let Ok(sample) = outcome.verdict.outcome else { return Ok(None) };
         let edge = outcome.edge.ok_or("a sample with no edge")?;
         let index = (edge.at - self.setup.receiver.pulse_offset.0 + BILLION / 2).div_euclid(BILLION);
-        let staged_at = |index| staged.iter().find(|(second, _)| second.index == index);
+        let staged_at = |index| self.staged.iter().find(|(second, _)| second.index == index);
         let (second, faulted) = staged_at(index).ok_or("a sample for a second long gone")?;
         let into_second = edge.at - index * BILLION;
         let error = (sample.utc().0 - second.unix * BILLION - into_second).abs();
@@ -214,7 +247,7 @@ impl Trial {
         let may_blur =
             |(second, _): &(Second, bool)| !second.strays.is_empty() || second.ringing.is_some() || second.garbled > 1;
         let may_blur = [index - 1, index].into_iter().filter_map(staged_at).any(may_blur);
-        let limit = if may_blur { 2_000 + (30.0 * self.host.jitter) as i64 } else { 1 };
+        let limit = if may_blur { blur(&self.host) } else { 1 };
         let host_error = match sample.edge.stamp {
             Stamp::Ptp { host: Some(host), host_slack, .. } => (host - edge.host).abs() - host_slack,
             _ => Nanos::ZERO,

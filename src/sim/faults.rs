@@ -47,6 +47,19 @@ pub enum Kind {
     Slew(i64),
     Frozen,
     Killed,
+    /// Another edge at this place in every second, beside the pulse.
+    ExtraEdge(i64),
+    /// The receiver is unplugged, and the pulse input picks up the mains, at this many mHz.
+    Hum(i64),
+    /// With no satellites, the pulse and the messages fall behind by this many ns a second.
+    Adrift(i64),
+    /// The host's clocks lose the fault's length, less `shortfall`. A hypervisor may then set the date right.
+    Paused {
+        shortfall: i64,
+        then_stepped: bool,
+    },
+    /// The crystal's frequency swings by this many ppb, and back.
+    Wander(i64),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +72,8 @@ pub struct Fault {
 impl Fault {
     pub fn random(first: i64, random: &mut Rng) -> Self {
         let sign = if random.bool() { 1 } else { -1 };
+        // A pause of whole seconds is rare, and can cost a quarter of an hour.
+        let pause_shortfall = if random.u8(..50) == 0 { 0 } else { random.i64(1..=9) * 100 * MILLISECOND };
         let mut pick = |values: &[i64]| values[random.usize(..values.len())];
         let kinds = [
             Kind::Traim(pick(&[1, 2]) as u8, sign * pick(&[700, 5_000, 1_480_000])),
@@ -96,17 +111,36 @@ impl Fault {
             Kind::Slew(sign * pick(&[5, 500, 83_333])),
             Kind::Frozen,
             Kind::Killed,
+            Kind::ExtraEdge(pick(&[30, 200, 600, 970]) * MILLISECOND),
+            Kind::Hum(pick(&[50_000, 49_987, 60_011])),
+            Kind::Paused { shortfall: pause_shortfall, then_stepped: sign > 0 },
         ];
         let kind = kinds[random.usize(..kinds.len())];
         let longest = match kind {
             Kind::Step(_) | Kind::ImpossibleLabel => 1,
             Kind::Stall | Kind::Burst => 5,
             // A pulse that stays a whole minute in a new place is believed, by design.
-            Kind::SteadyStrayInPlace(_) | Kind::Inverted => 40,
+            Kind::SteadyStrayInPlace(_) | Kind::ExtraEdge(_) | Kind::Inverted => 40,
             _ if random.u8(..20) == 0 => 240,
             _ => pick_length(random),
         };
         Self { kind, first, last: first + random.i64(0..longest) }
+    }
+
+    /// One that lasts from a quarter of an hour to six hours.
+    pub fn random_and_long(first: i64, random: &mut Rng) -> Self {
+        let kinds = [
+            Kind::Traim(2, 5_000),
+            Kind::NoSatellites,
+            Kind::Adrift([1_000, 13_000, 63_000][random.usize(..3)]),
+            Kind::PowerCycle,
+            Kind::PulsesMissing,
+            Kind::Unplugged,
+            Kind::Hum([50_000, 49_987, 60_011][random.usize(..3)]),
+            Kind::PulseDeviceGone,
+            Kind::Frozen,
+        ];
+        Self { kind: kinds[random.usize(..kinds.len())], first, last: first + random.i64(900..6 * 3_600) }
     }
 
     /// The last second in which it shows.
@@ -114,6 +148,7 @@ impl Fault {
         self.last
             + match self.kind {
                 Kind::Traim(..) | Kind::NoSatellites | Kind::ImpossibleLabel => 1,
+                Kind::Adrift(_) | Kind::Paused { .. } => 1,
                 Kind::UtcUnknown(lag) => lag,
                 Kind::PowerCycle => 5,
                 _ => 0,
@@ -168,6 +203,34 @@ impl Fault {
             Kind::Slew(ppm) => second.slew_ppm = ppm,
             Kind::Frozen => second.frozen = true,
             Kind::Killed => second.killed = true,
+            Kind::ExtraEdge(at) => second.strays.push(at),
+            Kind::Hum(millihertz) => {
+                second.unplugged = true;
+                second.no_pulse = true;
+                let period = 1_000 * BILLION / millihertz;
+                let first_edge = (-index * BILLION).rem_euclid(period);
+                second.strays.extend((first_edge..BILLION).step_by(period as usize));
+            }
+            Kind::Adrift(rate) if during => {
+                let behind = rate * (index - self.first);
+                second.no_satellites = true;
+                second.label_error -= behind / BILLION;
+                second.displaced = behind % BILLION;
+                second.latency += behind % BILLION;
+            }
+            // It has found itself again, but says so only a second later.
+            Kind::Adrift(_) => second.no_satellites = true,
+            Kind::Paused { .. } if during => second.paused = true,
+            Kind::Paused { shortfall, then_stepped } => {
+                second.time_lost = (self.last + 1 - self.first) * BILLION - shortfall;
+                if then_stepped {
+                    second.step = Some((random.i64(0..970 * MILLISECOND), second.time_lost));
+                }
+            }
+            Kind::Wander(ppb) => {
+                let progress = (index - self.first) as f64 / (self.last - self.first).max(1) as f64;
+                second.wander_ppb = (ppb as f64 * (std::f64::consts::PI * progress).sin()).round() as i64;
+            }
         }
     }
 }

@@ -5,8 +5,13 @@ pub mod campaign;
 #[cfg(any(test, feature = "internals"))]
 pub mod crystal;
 #[cfg(any(test, feature = "internals"))]
+mod episode;
+#[cfg(any(test, feature = "internals"))]
 mod faults;
 mod host;
+#[cfg(any(test, feature = "internals"))]
+pub mod hosts;
+pub mod latency;
 pub mod live;
 #[cfg(any(test, feature = "internals"))]
 pub mod novatel;

@@ -65,6 +65,11 @@ pub struct Second {
     pub pulse_device_gone: bool,
     pub frozen: bool,
     pub killed: bool,
+    /// The whole host is paused: it is frozen, and stamps no edges.
+    pub paused: bool,
+    /// It resumes as this second begins, and its clocks have lost this much.
+    pub time_lost: i64,
+    pub wander_ppb: i64,
     /// The host's clock steps by the second number, this far into the second.
     pub step: Option<(i64, i64)>,
     pub slew_ppm: i64,

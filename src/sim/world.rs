@@ -28,6 +28,8 @@ pub struct TrueEdge {
     /// What the host's clock read then, had it read exactly; and how often it had stepped.
     pub host: HostTime,
     pub steps: u32,
+    /// How much later than the edge its stamp was taken.
+    pub latency: i64,
     leading: bool,
 }
 
@@ -106,6 +108,10 @@ impl<M: Model> World<M> {
     /// Seconds must be played in order, from 0.
     pub fn play(&mut self, second: &Second) {
         let (top, before) = (second.index * BILLION, std::mem::replace(&mut self.staged, second.clone()));
+        self.host.lose_time(second.time_lost);
+        if second.wander_ppb != before.wander_ppb {
+            self.host.wander_to(self.now, second.wander_ppb);
+        }
         self.tend_daemon(&before);
         if second.powered_off {
             self.model.lose_power();
@@ -172,7 +178,7 @@ impl<M: Model> World<M> {
     }
 
     fn is_reading(&self) -> bool {
-        self.engine.is_some() && !self.staged.frozen
+        self.engine.is_some() && !self.staged.frozen && !self.staged.paused
     }
 
     fn run_until(&mut self, end: i64) {
@@ -216,16 +222,18 @@ impl<M: Model> World<M> {
 
     fn stamp(&mut self, at: i64, leading: bool) {
         let visible = leading || (self.host.both_edges && (self.sees_other_edge || self.host.ptp_delay.is_some()));
-        if !visible || self.staged.pulse_device_gone {
+        if !visible || self.staged.pulse_device_gone || self.staged.paused {
             return;
         }
-        let (host, noise) =
-            (self.host.clock(at), (gaussian(&mut self.random).clamp(-4.0, 4.0) * self.host.jitter).round() as i64);
-        let stamp = noise + if self.host.ptp_delay.is_some() { self.host.ptp(at).0 } else { host.0 };
-        let edge = TrueEdge { at, stamp, host, steps: self.steps, leading };
+        let jitter = (gaussian(&mut self.random).clamp(-4.0, 4.0) * self.host.jitter).round() as i64;
+        let latency = self.host.latency.of_edge(at, self.host.steady(at), &mut self.random);
+        let stamped = at + latency;
+        let stamp =
+            jitter + if self.host.ptp_delay.is_some() { self.host.ptp(stamped).0 } else { self.host.clock(stamped).0 };
+        let edge = TrueEdge { at, stamp, host: self.host.clock(at), steps: self.steps, latency, leading };
         // A late driver polls at fixed times, so the edges stay in order.
         let handed_over = self.host.ptp_delay.map_or(at, |delay| (at / (delay + 1) + 1) * (delay + 1));
-        self.schedule(handed_over + WAKE + noise.abs(), Happening::HandOver(edge));
+        self.schedule(handed_over + latency + WAKE + jitter.abs(), Happening::HandOver(edge));
     }
 
     fn catch_up(&mut self) {

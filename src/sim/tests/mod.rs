@@ -2,7 +2,9 @@
 
 mod captures;
 mod clones;
+mod counting;
 mod firmware;
+mod hosts;
 mod labels;
 mod leaps;
 mod link;

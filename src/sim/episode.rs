@@ -1,0 +1,152 @@
+//! One mix of faults, less those that nothing could tell from the truth. `docs/architecture.md` lists those.
+
+use fastrand::Rng;
+
+use super::BILLION;
+use super::faults::{Fault, Kind};
+
+/// Samples must resume within this many seconds of the last fault's end.
+pub const RECOVERY_LIMIT: i64 = 30;
+/// Or within this many, after a pause that looks just like a receiver whose labels have jumped.
+pub const DISPUTE_LIMIT: i64 = 900;
+/// One mix in this many comes with a fault that lasts for hours.
+const LONG_ONE_IN: u32 = 1_000;
+/// In seconds: the quiet before such a fault, in which the daemon can measure the crystal.
+const QUIET_BEFORE_LONG: i64 = 600;
+/// In ns. After hours, a crystal cannot place a pulse better than this.
+const CRYSTAL_DOUBT: i64 = BILLION / 4;
+
+/// What decides whether a fault can be detected.
+#[derive(Clone, Copy, Debug)]
+pub struct Circumstances {
+    pub passive: bool,
+    /// The pulse is only a millisecond wide.
+    pub is_novatel: bool,
+    pub sees_both_edges: bool,
+    /// A machine with a PTP clock's pin is not a virtual one.
+    pub can_be_paused: bool,
+}
+
+impl Circumstances {
+    /// That holds up the messages for four seconds.
+    fn may_send_almanac(self) -> bool {
+        self.is_novatel && !self.passive
+    }
+}
+
+pub struct Episode {
+    pub faults: Vec<Fault>,
+    pub recovery_limit: i64,
+}
+
+impl Episode {
+    pub fn random(start: i64, is_first: bool, circumstances: Circumstances, random: &mut Rng) -> Self {
+        let is_long = !is_first && random.u32(..LONG_ONE_IN) == 0;
+        let long = is_long.then(|| Fault::random_and_long(start + QUIET_BEFORE_LONG, random));
+        // The others come in the middle of a long fault, or just as it ends.
+        let start = long.map_or(start, |long| if random.bool() { long.last - 4 } else { long.last - 450 });
+        let mut faults: Vec<Fault> =
+            (0..random.u8(1..=4)).map(|_| Fault::random(start + random.i64(0..8), random)).collect();
+        if is_first && random.bool() {
+            // Just as the first label comes to be believed.
+            let first = random.i64(2..6);
+            faults.push(Fault { kind: Kind::WrongLabel(-1), first, last: first });
+        }
+        let mut episode = Self { faults, recovery_limit: RECOVERY_LIMIT };
+        episode.keep_one_pause(circumstances);
+        episode.remove_undetectable(is_first, circumstances);
+        if let Some(long) = long {
+            episode.add_long(long, random);
+        }
+        if episode.has_a_hidden_pause(is_long) {
+            episode.recovery_limit = DISPUTE_LIMIT;
+            episode.remove_what_cancels_a_pause(circumstances);
+        }
+        episode
+    }
+
+    fn has(&self, wanted: impl Fn(Kind) -> bool) -> bool {
+        self.faults.iter().any(|fault| wanted(fault.kind))
+    }
+
+    fn remove(&mut self, unwanted: impl Fn(Kind) -> bool) {
+        self.faults.retain(|fault| !unwanted(fault.kind));
+    }
+
+    fn keep_one_pause(&mut self, circumstances: Circumstances) {
+        let mut allowed = circumstances.can_be_paused;
+        self.faults.retain(|fault| !is_pause(fault.kind) || std::mem::take(&mut allowed));
+    }
+
+    fn remove_undetectable(&mut self, is_first: bool, circumstances: Circumstances) {
+        // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
+        if circumstances.is_novatel && !circumstances.sees_both_edges {
+            self.remove(|kind| kind == Kind::Inverted);
+        }
+        // A label that is early by just the delay of its message is right, with another second's correction.
+        if circumstances.may_send_almanac() || self.has(delays_messages) {
+            // A stale leap count moves the label ahead too.
+            let least = if self.has(|kind| kind == Kind::StaleLeapCount) { -2 } else { 1 };
+            self.remove(|kind| matches!(kind, Kind::WrongLabel(by) if (least..=18).contains(&by)));
+        }
+        // Labels ahead are just what a pause leaves, if the host is stepped alike or pulses and messages move alike.
+        let steps_forward = self.has(|kind| matches!(kind, Kind::Step(by) if (1..=BILLION).contains(&by)));
+        if steps_forward || (self.has(replaces_the_pulse) && self.has(delays_messages)) {
+            self.remove(|kind| matches!(kind, Kind::WrongLabel(1..)));
+        }
+        // After a pause, as after a start, nothing earlier can be counted from.
+        if is_first || self.has(|kind| kind == Kind::Killed || is_pause(kind)) {
+            self.faults.retain(|fault| !fools_a_newcomer(fault, circumstances));
+        }
+    }
+
+    /// The count is behind by whole seconds after a hidden pause, so labels that are as far behind agree with it.
+    fn remove_what_cancels_a_pause(&mut self, circumstances: Circumstances) {
+        self.remove(|kind| matches!(kind, Kind::WrongLabel(_) | Kind::ImpossibleLabel));
+        self.remove(|kind| delays_messages(kind) && !is_pause(kind));
+        if circumstances.may_send_almanac() {
+            self.remove(is_pause);
+        }
+    }
+
+    fn add_long(&mut self, long: Fault, random: &mut Rng) {
+        // After hours, the crystal tells which second it is, but not where in it the pulse should be.
+        self.remove(replaces_the_pulse);
+        self.faults.push(Fault { kind: Kind::Wander(random.i64(-4_000..=4_000)), ..long });
+        self.faults.push(long);
+    }
+
+    /// Whether the pulses come back from a pause where the crystal expects them, so that only the labels have moved.
+    fn has_a_hidden_pause(&self, is_long: bool) -> bool {
+        let resolution = if is_long { CRYSTAL_DOUBT } else { 1 };
+        self.has(
+            |kind| matches!(kind, Kind::Paused { shortfall, .. } if shortfall.min(BILLION - shortfall) < resolution),
+        )
+    }
+}
+
+fn is_pause(kind: Kind) -> bool {
+    matches!(kind, Kind::Paused { .. })
+}
+
+fn delays_messages(kind: Kind) -> bool {
+    matches!(kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen | Kind::Paused { .. })
+}
+
+/// An extra edge does, when another fault takes the pulse away.
+fn replaces_the_pulse(kind: Kind) -> bool {
+    matches!(kind, Kind::SteadyStrayInPlace(_) | Kind::ExtraEdge(_) | Kind::Inverted)
+}
+
+/// Whether the fault looks just like the truth to a daemon that has seen nothing else.
+fn fools_a_newcomer(fault: &Fault, circumstances: Circumstances) -> bool {
+    match fault.kind {
+        Kind::WrongLabel(_) => fault.last > fault.first,
+        Kind::SteadyStrayInPlace(_) | Kind::ExtraEdge(_) => true,
+        Kind::Inverted => !circumstances.sees_both_edges,
+        Kind::Late(by) => circumstances.passive && by > 900_000_000,
+        // A backlog can drain at about a message a second.
+        Kind::Burst => circumstances.passive,
+        _ => false,
+    }
+}
