@@ -148,6 +148,8 @@ pub static KEYS: &[Key] = &[
         one!("TIME", pairing.pulse_width = |text| duration(text, Nanos::micros(1)..=WIDEST_PULSE - Nanos::millis(50)))),
     key("Pulse", "calibration", "How late the timestamps are; negative if early [default: 0ns]",
         one!("TIME", pairing.calibration = |text| duration(text, Nanos::millis(-10)..=Nanos::millis(10)))),
+    key("Pulse", "low_latency", "Keep the processors out of deep idle for a few ms around each edge",
+        Shape::Switch(|settings| &mut settings.low_latency)),
 
     key("Outputs", "shm", "Feed this NTP shared memory unit; may be repeated",
         Shape::Many("UNIT", |settings, values| distinct(values, |text| whole(text, 0..=255)).map(|units| settings.shm = units))),

@@ -3,6 +3,7 @@
 mod devices;
 mod files;
 mod leap_file;
+mod low_latency;
 mod plan;
 mod steering;
 mod supervisor;
@@ -17,6 +18,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use devices::Devices;
 use files::Files;
 pub use leap_file::LeapFile;
+use low_latency::LowLatency;
 pub use plan::Plan;
 use steering::Steering;
 use supervisor::Supervisor;
@@ -50,6 +52,7 @@ pub struct Daemon {
     devices: Devices,
     stamps: Stamps,
     steps: StepWatch,
+    low_latency: Option<LowLatency>,
     outputs: Vec<Box<dyn NtpOutput>>,
     steering: Option<Steering>,
     recorder: Option<Recorder>,
@@ -83,6 +86,7 @@ impl Daemon {
         if setup.receiver.passive {
             log::info!("passive: an Oncore's own pulse offset and cable delay cannot be read, and are taken on trust");
         }
+        let low_latency = LowLatency::if_wanted(settings.low_latency, setup.hardware_stamps)?;
         let ptp4l = settings.ptp4l.map(|path| Ptp4l::new(path, settings.ptp_domain)).transpose()?;
         let steering =
             settings.steer_phc.then(|| Steering::new(ptp4l, settings.holdover, setup.leap_table.latest_count()));
@@ -95,6 +99,7 @@ impl Daemon {
             devices,
             stamps: Stamps::default(),
             steps: StepWatch::new()?,
+            low_latency,
             outputs,
             steering,
             recorder: recorder.transpose()?,
@@ -175,6 +180,9 @@ impl Daemon {
                         RawEdge::Kernel(stamp, polarity) => self.stamps.kernel_edge(stamp, polarity, reading),
                         RawEdge::Ptp(stamp, read) => self.stamps.ptp_edge(stamp, read, reading),
                     };
+                    if let Some(low_latency) = &self.low_latency {
+                        low_latency.note_edge(&edge);
+                    }
                     self.feed(Event::Edge(edge), watch);
                 }
             }
@@ -245,6 +253,9 @@ impl Daemon {
             self.devices.news.extend(steering.serve(clock, with_leap));
         }
         self.tracker.note(verdict, with_leap.and_then(|(_, leap)| leap), self.outputs.is_empty() || entry.is_some());
+        if let Some(low_latency) = &self.low_latency {
+            low_latency.note_verdict(verdict);
+        }
         watch(verdict);
         // The chores follow each verdict, so that they need no wake-up of their own.
         self.next_chores = now;
@@ -284,6 +295,9 @@ impl Daemon {
             .collect();
         status.ptp = self.steering.as_ref().map(Steering::status);
         status.problems.extend(self.devices.problems());
+        if let Some(problem) = self.low_latency.as_ref().and_then(LowLatency::problem) {
+            status.problems.push(problem);
+        }
         if self.recorder.as_ref().is_some_and(Recorder::is_broken) {
             status.problems.push("the recording cannot be written; see the log".into());
         }
