@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::io::Read;
 
-use crate::capture::{hex, unwrap_text};
 use crate::receiver::framer::Framer;
 use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};
-use crate::text;
+use crate::support::capture::unwrap_text;
+use crate::support::hex;
+use crate::support::text;
 use crate::time::Steady;
 
 const NAME: &str = "# ppsfeed almanac ";

@@ -14,7 +14,6 @@ mod host_clock;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod logging;
 mod node;
 mod output;
 mod pairing;
@@ -26,10 +25,8 @@ mod report;
 mod sim;
 mod state;
 mod status;
+mod support;
 mod sys;
-mod text;
 mod time;
-mod trouble;
-mod worker;
 
 pub use cli::main;

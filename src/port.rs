@@ -10,8 +10,8 @@ use nix::fcntl::{Flock, FlockArg};
 use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg, SpecialCharacterIndices, Termios};
 
 use crate::node::Node;
+use crate::support::text::printable;
 use crate::sys::tty;
-use crate::text::printable;
 
 pub const BAUD_RATES: [(u32, BaudRate); 11] = [
     (300, BaudRate::B300),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::receiver::{Position, SavedPositions};
-use crate::text;
+use crate::support::text;
 
 const VERSION: u32 = 1;
 const LARGEST: u64 = 256 * 1024;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::decoder::{Content, Decoded};
 use crate::receiver::oncore::{Fix, Message};
-use crate::text::printable;
+use crate::support::text::printable;
 
 impl Decoded {
     pub fn line(&self) -> String {

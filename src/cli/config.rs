@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Error, Outcome, in_file, remark};
 use crate::config::{PACKAGED_FILE, file, import};
-use crate::text::{self, printable};
+use crate::support::text::{self, printable};
 
 #[derive(clap::Subcommand)]
 pub enum Args {

@@ -5,8 +5,9 @@ use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::PathBuf;
 
 use super::{Outcome, in_file, remark};
-use crate::capture::{Decoder, unwrap_text};
+use crate::capture::Decoder;
 use crate::receiver::framer::Framer;
+use crate::support::capture::unwrap_text;
 use crate::time::{Era, Steady};
 
 #[derive(clap::Args)]

@@ -7,7 +7,7 @@ use super::Outcome;
 use super::settings::SettingsArgs;
 use crate::doctor::{self, Grade};
 use crate::status::{self, Status};
-use crate::text::printable;
+use crate::support::text::printable;
 
 #[derive(clap::Args)]
 #[command(

@@ -20,8 +20,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::logging;
-use crate::text::printable;
+use crate::support::logging;
+use crate::support::text::printable;
 
 /// Feeds corrected, vouched-for 1PPS from Motorola Oncore and NovAtel receivers to chrony, ntpd and PTP
 #[derive(Parser)]

@@ -9,7 +9,7 @@ use nix::sys::signalfd::{SfdFlags, SignalFd};
 use super::settings::SettingsArgs;
 use super::{Error, Outcome};
 use crate::daemon::{self, Daemon, Plan};
-use crate::logging;
+use crate::support::logging;
 
 #[derive(clap::Args)]
 pub struct Args {

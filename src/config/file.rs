@@ -5,7 +5,7 @@ use std::path::Path;
 use toml::de::{DeTable, DeValue};
 
 use super::{KEYS, Settings};
-use crate::text;
+use crate::support::text;
 
 pub const VERSION: u32 = 1;
 pub const LARGEST: u64 = 64 * 1024;

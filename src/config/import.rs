@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{KEYS, Settings, file, values};
-use crate::text::printable;
+use crate::support::text::printable;
 
 const POSITION: [&str; 3] = ["latitude", "longitude", "height"];
 const ALLOW_TRAIM_UNKNOWN: &str = "allow_traim_unknown";

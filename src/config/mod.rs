@@ -9,12 +9,14 @@ use std::path::PathBuf;
 
 pub use keys::{KEYS, Key, Shape};
 
+use crate::engine;
 use crate::output::layout::TimeWidth;
+use crate::pairing;
 use crate::pulse::{Origin, Slope};
+use crate::receiver;
 use crate::receiver::Position;
 use crate::recording::Limits;
 use crate::time::Nanos;
-use crate::{engine, pairing, receiver};
 
 /// Where the package puts the configuration.
 pub const PACKAGED_FILE: &str = "/etc/ppsfeed/ppsfeed.toml";

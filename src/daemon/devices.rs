@@ -7,8 +7,8 @@ use log::Level;
 use crate::engine::Event;
 use crate::port::{self, OpenError, Port};
 use crate::pulse::{Origin, Source};
+use crate::support::fault::Trouble;
 use crate::time::Steady;
-use crate::trouble::Trouble;
 
 pub struct Devices {
     serial: PathBuf,

@@ -8,8 +8,8 @@ use super::leap_file::LeapFile;
 use crate::receiver::Position;
 use crate::state::PositionFile;
 use crate::status::{Publisher, Status};
+use crate::support::worker::Worker;
 use crate::time::{LeapTable, Nanos, Steady};
-use crate::worker::Worker;
 
 const RELOAD_LEAP_FILE: Nanos = Nanos::seconds(600);
 

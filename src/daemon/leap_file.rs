@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use log::Level;
 
-use crate::text;
+use crate::support::fault::Trouble;
+use crate::support::text;
 use crate::time::LeapTable;
-use crate::trouble::Trouble;
 
 const LARGEST: u64 = 256 * 1024;
 

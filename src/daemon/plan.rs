@@ -7,7 +7,8 @@ use crate::output::NtpOutput;
 use crate::output::shm::{Shm, Target};
 use crate::output::sock::Sock;
 use crate::pulse::Origin;
-use crate::{state, status};
+use crate::state;
+use crate::status;
 
 /// The demo and the tests put their own pulses, outputs and directories here.
 pub struct Plan {

@@ -10,9 +10,9 @@ use crate::output::ptp4l::Ptp4l;
 use crate::output::servo::{Adjustment, Servo};
 use crate::pairing::Sample;
 use crate::status::PtpStatus;
+use crate::support::fault::Trouble;
 use crate::sys::ptp::Clock;
 use crate::time::{Leap, Nanos, Steady};
-use crate::trouble::Trouble;
 
 pub struct Steering {
     servo: Option<Servo>,

@@ -4,7 +4,7 @@ use std::io;
 
 use sd_notify::NotifyState;
 
-use crate::worker::Worker;
+use crate::support::worker::Worker;
 
 pub struct Supervisor(Option<Worker<String>>);
 

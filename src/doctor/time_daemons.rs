@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::config::Settings;
-use crate::text;
+use crate::support::text;
 
 const FILES: [&str; 4] = ["/etc/chrony/chrony.conf", "/etc/chrony.conf", "/etc/ntpsec/ntp.conf", "/etc/ntp.conf"];
 const FOLDERS: [&str; 4] = ["/etc/chrony/conf.d", "/etc/chrony.d", "/etc/ntpsec/ntp.d", "/etc/ntp.d"];

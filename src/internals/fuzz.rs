@@ -3,7 +3,9 @@
 use std::io::Read;
 use std::sync::LazyLock;
 
-use crate::capture::{Decoder, unwrap_text};
+use crate::almanac;
+use crate::capture::Decoder;
+use crate::config;
 use crate::engine::{Engine, Event, Setup};
 use crate::receiver::framer::{Framer, xor};
 use crate::receiver::novatel::crc32;
@@ -13,8 +15,10 @@ use crate::report::Series;
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::world::World;
 use crate::sim::{Calendar, Host};
+use crate::status;
+use crate::support::capture::unwrap_text;
+use crate::support::text;
 use crate::time::{LeapTable, Nanos, Steady};
-use crate::{almanac, config, status, text};
 
 /// Through the decoder and through the engine.
 fn stream(bytes: &[u8]) {

@@ -11,8 +11,8 @@ use nix::sys::socket::{UnixAddr, bind};
 
 use super::OutputState;
 use super::grandmaster::{Announcement, Lock};
+use crate::support::fault::Trouble;
 use crate::time::{LeapFlag, Nanos, Steady};
-use crate::trouble::Trouble;
 
 /// ptp4l forgets when it restarts.
 const RESEND: Nanos = Nanos::millis(1_500);

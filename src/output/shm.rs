@@ -7,9 +7,9 @@ use log::Level;
 use super::layout::{ShmLayout, TimeWidth};
 use super::slot::{Entry, Slot};
 use super::{NtpOutput, OutputState, segments};
+use crate::support::fault::Trouble;
 use crate::sys::shm::{Segment, SegmentId};
 use crate::time::{Nanos, Steady};
-use crate::trouble::Trouble;
 
 /// Readers look once a second; a sample older than this is withdrawn.
 const STALE: Nanos = Nanos::seconds(2);

@@ -10,8 +10,8 @@ use log::Level;
 use super::layout::{TimeWidth, sock_sample};
 use super::slot::Entry;
 use super::{NtpOutput, OutputState, segments};
+use crate::support::fault::Trouble;
 use crate::time::{Steady, UtcTime};
-use crate::trouble::Trouble;
 
 #[derive(Debug)]
 pub struct Sock {

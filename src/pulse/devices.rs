@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::port::Port;
-use crate::text::printable;
+use crate::support::text::printable;
 
 #[derive(Clone, Debug, Default)]
 pub struct Device {

@@ -11,9 +11,9 @@ use log::Level;
 
 use super::codec::{Encoder, NAME};
 use crate::engine::{Engine, Setup};
+use crate::support::fault::Trouble;
+use crate::support::worker::Worker;
 use crate::time::{Nanos, Steady};
-use crate::trouble::Trouble;
-use crate::worker::Worker;
 
 /// Seconds of recording that may wait for the disk.
 const BACKLOG: usize = 64;

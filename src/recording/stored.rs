@@ -8,8 +8,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{self, Engine};
+use crate::pairing;
 use crate::receiver::{self, oncore};
-use crate::{pairing, time};
+use crate::time;
 use time::{Era, Nanos};
 
 #[derive(Serialize, Deserialize)]

@@ -9,7 +9,7 @@ pub use series::Series;
 use stability::Stretch;
 
 use crate::receiver::Health;
-use crate::text::printable;
+use crate::support::text::printable;
 use crate::time::UtcSecond;
 
 /// Seconds. Over any longer, the sawtooth's teeth merge into a band.

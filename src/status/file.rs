@@ -11,9 +11,12 @@ use log::Level;
 use nix::fcntl::{FcntlArg, fcntl};
 
 use super::{State, Status, VERSION};
+use crate::host_clock;
+use crate::state;
+use crate::support::fault::Trouble;
+use crate::support::text;
+use crate::sys;
 use crate::time::Nanos;
-use crate::trouble::Trouble;
-use crate::{host_clock, state, sys, text};
 
 const STATUS: &str = "status.json";
 const LOCK: &str = "daemon.lock";

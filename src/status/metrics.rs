@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{State, Status};
 use crate::pairing::Reason;
-use crate::text::printable;
+use crate::support::text::printable;
 use crate::time::Nanos;
 
 type Series<'a> = (Vec<(&'a str, String)>, f64);

@@ -2,7 +2,7 @@
 
 use super::{State, Status};
 use crate::receiver::Health;
-use crate::text::printable;
+use crate::support::text::printable;
 use crate::time::{LeapFlag, Nanos};
 
 pub fn screen(status: &Status) -> String {

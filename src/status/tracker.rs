@@ -7,8 +7,8 @@ use log::Level;
 use super::{LastSample, LeapStatus, State, Status, VERSION, Withholding};
 use crate::pairing::{Sample, Verdict};
 use crate::pulse::{Origin, Slope};
+use crate::support::fault::Trouble;
 use crate::time::{Leap, Steady, UtcSecond};
-use crate::trouble::Trouble;
 
 /// Samples in a row that could not go to a time daemon, before that is called a fault.
 const UNDELIVERED: u32 = 3;

@@ -7,7 +7,7 @@ use crate::cli::Outcome;
 use crate::conversation::REPLY_WITHIN;
 use crate::host_clock;
 use crate::receiver::oncore::{Command, Id, Message, Setting, satellites_in};
-use crate::text::printable;
+use crate::support::text::printable;
 use crate::time::Nanos;
 
 const COMMON: [Id; 13] =

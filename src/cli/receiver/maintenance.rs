@@ -6,11 +6,12 @@ use std::io::Read;
 use std::path::Path;
 
 use super::Session;
+use crate::almanac;
 use crate::cli::{Error, Outcome, in_file, progress};
 use crate::conversation::REPLY_WITHIN;
 use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};
+use crate::state;
 use crate::time::Nanos;
-use crate::{almanac, state};
 
 /// The test takes up to ten seconds.
 const SELF_TEST_WITHIN: Nanos = Nanos::seconds(15);

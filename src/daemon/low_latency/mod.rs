@@ -22,8 +22,8 @@ use schedule::{Schedule, Window};
 
 use crate::host_clock;
 use crate::pairing::{Edge, Polarity, Verdict};
+use crate::support::fault::Trouble;
 use crate::time::{Nanos, Steady};
-use crate::trouble::Trouble;
 
 /// Observations that may wait for the thread. More than this at once is noise, and is dropped.
 const BACKLOG: usize = 32;

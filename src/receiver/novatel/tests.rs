@@ -2,9 +2,9 @@
 
 use super::log::{LeapLog, TimeLog, TimeStatus};
 use super::*;
-use crate::capture::hex::Dump;
 use crate::receiver::framer::Scan;
 use crate::receiver::{Label, LeapNews};
+use crate::support::hex::Dump;
 use crate::time::{Nanos, Steady, UtcSecond};
 
 fn decoded(bytes: &[u8]) -> Log {

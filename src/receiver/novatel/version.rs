@@ -2,7 +2,7 @@
 
 use crate::receiver::framer::{Frame, Kind};
 use crate::receiver::oncore::Identity;
-use crate::text::printable;
+use crate::support::text::printable;
 
 pub const ASK_VERSION: &[u8] = b"LOG VERSIONA ONCE\r\n";
 /// In characters. NovAtel's fields hold 16 at most.

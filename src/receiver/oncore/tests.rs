@@ -3,9 +3,9 @@
 use super::fix::Clock;
 use super::setting::{Datum, GmtOffset, TraimSetup};
 use super::*;
-use crate::capture::hex::Dump;
 use crate::receiver::framer::{Kind, Scan, xor};
 use crate::receiver::{Label, Position};
+use crate::support::hex::Dump;
 use crate::time::Civil;
 
 fn decoded(bytes: &[u8]) -> Message {

@@ -7,7 +7,7 @@ use crate::sim::campaign::{self, Tally};
 fn no_sample_is_wrong_and_samples_resume() {
     let only = std::env::var("PPSFEED_SEED").ok().map(|seed| seed.parse().unwrap());
     if only.is_some() {
-        crate::logging::start("debug");
+        crate::support::logging::start("debug");
     }
     let mut tally = Tally::default();
     let seeds = std::env::var("PPSFEED_TEST_SEEDS").map_or(600, |count| count.parse().unwrap());

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, Cursor, Read};
 
 use super::hex::Dump;
-use crate::text;
+use crate::support::text;
 
 /// Text is read whole. Raw captures stream, and have no limit.
 const LARGEST_TEXT: u64 = 64 << 20;

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use env_logger::{Builder, Target};
 use log::Level;
 
-use crate::text::printable;
-use crate::worker::Worker;
+use crate::support::text::printable;
+use crate::support::worker::Worker;
 
 const BACKLOG: usize = 128;
 
