@@ -5,8 +5,8 @@ use std::os::fd::AsFd;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-use crate::host_clock;
-use crate::port::Port;
+use crate::device::host_clock;
+use crate::device::serial::Port;
 use crate::receiver::framer::{Framer, Kind};
 use crate::receiver::oncore::{self, Command, Id, Message};
 use crate::receiver::search::{Search, USUAL_BAUD};

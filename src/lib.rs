@@ -8,17 +8,14 @@ mod cli;
 mod config;
 mod conversation;
 mod daemon;
+mod device;
 mod doctor;
 mod engine;
-mod host_clock;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod node;
 mod output;
 mod pairing;
-mod port;
-mod pulse;
 mod receiver;
 mod recording;
 mod report;
@@ -26,7 +23,6 @@ mod sim;
 mod state;
 mod status;
 mod support;
-mod sys;
 mod time;
 
 pub use cli::main;

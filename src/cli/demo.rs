@@ -8,14 +8,14 @@ use nix::sys::eventfd::EventFd;
 use super::Outcome;
 use crate::config::Settings;
 use crate::daemon::{Daemon, Plan};
+use crate::device::pulse::Origin;
+use crate::device::sys::shm::Segment;
 use crate::output::layout::{ShmLayout, TimeWidth};
 use crate::output::shm::{Shm, Target};
 use crate::output::slot::{Entry, Slot};
 use crate::pairing::Verdict;
-use crate::pulse::Origin;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
-use crate::sys::shm::Segment;
 use crate::time::{Nanos, UtcSecond, UtcTime};
 
 #[derive(clap::Args)]
@@ -80,7 +80,7 @@ impl Tally {
     }
 
     fn row(&mut self, verdict: &Verdict, read: Option<Entry>, timeline: &Timeline) -> String {
-        let now = crate::host_clock::reading();
+        let now = crate::device::host_clock::reading();
         let true_time = Nanos((now.host - (now.steady - verdict.at)).0) + timeline.offset();
         let clock = UtcSecond::at(true_time.0.div_euclid(Nanos::SECOND.0)).civil();
         let clock = format!("{:02}:{:02}:{:02}", clock.hour, clock.minute, clock.second);

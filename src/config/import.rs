@@ -147,7 +147,7 @@ fn with_unit(argument: &str, units: &[(&str, &str)]) -> Result<String, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pulse::Slope;
+    use crate::device::pulse::Slope;
     use crate::receiver::Position;
     use crate::receiver::oncore::PulseMode;
     use crate::time::Nanos;

@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use super::Settings;
 use super::values::{choice, duration, height_cm, latitude_mas, longitude_mas, name, size, switch, whole};
+use crate::device::pulse::Slope;
+use crate::device::serial::BAUD_RATES;
 use crate::output::layout::TimeWidth;
 use crate::pairing::WIDEST_PULSE;
-use crate::port::BAUD_RATES;
-use crate::pulse::Slope;
 use crate::receiver::Family;
 use crate::receiver::oncore::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS};
 use crate::time::Nanos;

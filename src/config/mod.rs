@@ -9,10 +9,10 @@ use std::path::PathBuf;
 
 pub use keys::{KEYS, Key, Shape};
 
+use crate::device::pulse::{Origin, Slope};
 use crate::engine;
 use crate::output::layout::TimeWidth;
 use crate::pairing;
-use crate::pulse::{Origin, Slope};
 use crate::receiver;
 use crate::receiver::Position;
 use crate::recording::Limits;

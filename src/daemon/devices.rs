@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use log::Level;
 
+use crate::device::pulse::{Origin, Source};
+use crate::device::serial::{self, OpenError, Port};
 use crate::engine::Event;
-use crate::port::{self, OpenError, Port};
-use crate::pulse::{Origin, Source};
 use crate::support::fault::Trouble;
 use crate::time::Steady;
 
@@ -89,7 +89,7 @@ impl Devices {
                 self.pulse_trouble.clear();
                 self.news.push(Event::PulseOpened);
                 log::info!("taking pulses from {}", self.origin.name());
-                if matches!(self.origin, Origin::Dcd(_)) && port::is_usb(&self.serial) {
+                if matches!(self.origin, Origin::Dcd(_)) && serial::is_usb(&self.serial) {
                     log::warn!(
                         "the pulse comes over USB, which delays it by up to a millisecond; use a real UART or a GPIO pin"
                     );

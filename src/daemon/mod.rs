@@ -23,14 +23,14 @@ pub use plan::Plan;
 use steering::Steering;
 use supervisor::Supervisor;
 
+use crate::device::host_clock::{self, StepWatch};
+use crate::device::pulse::{RawEdge, Stamps};
+use crate::device::serial::{self, OpenError};
 use crate::engine::{Action, Engine, Event};
-use crate::host_clock::{self, StepWatch};
 use crate::output::NtpOutput;
 use crate::output::ptp4l::Ptp4l;
 use crate::output::slot::Entry;
 use crate::pairing::Verdict;
-use crate::port::{self, OpenError};
-use crate::pulse::{RawEdge, Stamps};
 use crate::recording::Recorder;
 use crate::state::PositionFile;
 use crate::status::{State, Status, Tracker};
@@ -115,7 +115,7 @@ impl Daemon {
         self.outputs.iter_mut().for_each(|output| output.serve(None, self.next_chores));
         self.do_chores(watch);
         // After the first commands have gone out, as the search through /proc is slow.
-        if let Some(holders) = self.devices.port.as_ref().and_then(|port| port::other_holders(&port.path)) {
+        if let Some(holders) = self.devices.port.as_ref().and_then(|port| serial::other_holders(&port.path)) {
             log::warn!("{holders} also has the serial port open; if it reads, messages will be lost");
         }
         let result = self.serve_until(stop, watch);

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use crate::config::Settings;
+use crate::device::pulse::Origin;
 use crate::output::NtpOutput;
 use crate::output::shm::{Shm, Target};
 use crate::output::sock::Sock;
-use crate::pulse::Origin;
 use crate::state;
 use crate::status;
 

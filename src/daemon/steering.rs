@@ -2,8 +2,9 @@
 
 use log::Level;
 
+use crate::device::host_clock;
+use crate::device::sys::ptp::Clock;
 use crate::engine::Event;
-use crate::host_clock;
 use crate::output::OutputState;
 use crate::output::grandmaster::{Announcement, Lock};
 use crate::output::ptp4l::Ptp4l;
@@ -11,7 +12,6 @@ use crate::output::servo::{Adjustment, Servo};
 use crate::pairing::Sample;
 use crate::status::PtpStatus;
 use crate::support::fault::Trouble;
-use crate::sys::ptp::Clock;
 use crate::time::{Leap, Nanos, Steady};
 
 pub struct Steering {

@@ -10,15 +10,15 @@ use nix::sys::eventfd::EventFd;
 
 use super::*;
 use crate::config::Settings;
+use crate::device::pulse::Origin;
+use crate::device::sys::shm::Segment;
 use crate::output::shm::{Shm, Target};
 use crate::output::slot::Slot;
 use crate::output::sock::Sock;
-use crate::pulse::Origin;
 use crate::recording::Replay;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
 use crate::status;
-use crate::sys::shm::Segment;
 use crate::time::UtcTime;
 
 /// Generous, because a busy machine costs samples. Nothing here measures speed.

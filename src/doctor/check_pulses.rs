@@ -4,8 +4,8 @@ use super::Grade::{Failure, Good, Skipped, Warning};
 use super::check_receiver::advice;
 use super::facts::PulseInput;
 use super::{Facts, Findings};
+use crate::device::pulse::{Origin, Slope};
 use crate::pairing::{Reason, WIDEST_PULSE};
-use crate::pulse::{Origin, Slope};
 use crate::status::State;
 use crate::time::{Nanos, Steady};
 

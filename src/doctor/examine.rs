@@ -8,19 +8,19 @@ use super::facts::{Facts, PulseInput, SegmentFacts};
 use super::time_daemons;
 use crate::config::Settings;
 use crate::conversation::Conversation;
-use crate::host_clock;
+use crate::device::host_clock;
+use crate::device::pulse::devices::{self, Device};
+use crate::device::pulse::kernel::KernelPps;
+use crate::device::pulse::{Origin, RawEdge, Slope, Source, phc};
+use crate::device::serial::{self, Port};
+use crate::device::sys::shm::SegmentId;
 use crate::output::{segments, sock};
 use crate::pairing::Polarity;
-use crate::port::{self, Port};
-use crate::pulse::devices::{self, Device};
-use crate::pulse::kernel::KernelPps;
-use crate::pulse::{Origin, RawEdge, Slope, Source, phc};
 use crate::receiver::framer::{Framer, Kind};
 use crate::receiver::oncore::{Command, Id, Message};
 use crate::receiver::search::USUAL_BAUD;
 use crate::receiver::{Options, Output, Protocol, Receiver, SavedPositions};
 use crate::status::Status;
-use crate::sys::shm::SegmentId;
 use crate::time::{HostTime, Nanos, Steady};
 
 /// Long enough for a reply, and for two pulses.
@@ -43,7 +43,7 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
         (Some(serial), None) => facts.port_error = listen(&serial, &mut facts).err(),
         (None, None) => facts.serial_candidates = serial_candidates(),
     }
-    facts.is_usb = facts.settings.serial.as_deref().is_some_and(port::is_usb);
+    facts.is_usb = facts.settings.serial.as_deref().is_some_and(serial::is_usb);
     if sources.iter().any(Option::is_some) {
         std::thread::sleep((started + LISTEN - host_clock::steady()).to_duration());
     }
@@ -127,7 +127,7 @@ fn listen(serial: &Path, facts: &mut Facts) -> Result<(), String> {
     let options = facts.settings.receiver.clone();
     let port =
         Port::open(serial, options.baud.unwrap_or(USUAL_BAUD), !options.passive).map_err(|error| error.to_string())?;
-    facts.port_holders = port::other_holders(serial);
+    facts.port_holders = serial::other_holders(serial);
     let mut conversation = Conversation::new(port);
     let heard = conversation.find(&options, false).and_then(|found| match found {
         Ok((protocol, baud)) => question(&conversation, protocol, Options { baud: Some(baud), ..options }, facts),

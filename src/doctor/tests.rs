@@ -3,15 +3,15 @@
 use super::facts::{PulseInput, SegmentFacts};
 use super::*;
 use crate::config::Settings;
-use crate::pulse::Slope;
-use crate::pulse::devices::Device;
+use crate::device::pulse::Slope;
+use crate::device::pulse::devices::Device;
+use crate::device::sys::shm;
 use crate::receiver::oncore::Antenna;
 use crate::receiver::{Health, Heard, Options, Output, Receiver};
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::{Calendar, Model, Second};
 use crate::status::{State, Status, Withholding};
-use crate::sys::shm;
 use crate::time::{Nanos, Steady};
 
 const SEGMENT: shm::Facts = shm::Facts { size: 96, owner: 0, mode: 0o600, attached: 1 };

@@ -3,7 +3,7 @@
 use nix::unistd::{Uid, User};
 
 use super::layout::ShmLayout;
-use crate::sys::shm::Facts;
+use crate::device::sys::shm::Facts;
 
 /// "NTP0".
 const FIRST_KEY: i32 = 0x4E54_5030;

@@ -7,8 +7,8 @@ use log::Level;
 use super::layout::{ShmLayout, TimeWidth};
 use super::slot::{Entry, Slot};
 use super::{NtpOutput, OutputState, segments};
+use crate::device::sys::shm::{Segment, SegmentId};
 use crate::support::fault::Trouble;
-use crate::sys::shm::{Segment, SegmentId};
 use crate::time::{Nanos, Steady};
 
 /// Readers look once a second; a sample older than this is withdrawn.

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU32, fence};
 
 use super::layout::{ShmLayout, split};
-use crate::sys::shm::Segment;
+use crate::device::sys::shm::Segment;
 use crate::time::{HostTime, Nanos, UtcTime};
 
 const COUNTED_MODE: u32 = 1;

@@ -2,7 +2,7 @@
 
 use super::BILLION;
 use super::latency::Latency;
-use crate::pulse::HostReading;
+use crate::device::pulse::HostReading;
 use crate::time::{HostTime, Nanos, PtpTime, Steady};
 
 const BOOTED_AGO: i64 = 1_000 * BILLION;

@@ -11,10 +11,10 @@ use nix::fcntl::{FcntlArg, FdFlag, OFlag, fcntl};
 use nix::sys::termios;
 
 use super::{BILLION, Calendar, Model, Second, edges};
-use crate::host_clock;
+use crate::device::host_clock;
+use crate::device::pulse::RawEdge;
+use crate::device::pulse::queue::Queue;
 use crate::pairing::Polarity;
-use crate::pulse::RawEdge;
-use crate::pulse::queue::Queue;
 use crate::time::{Era, HostTime, Nanos};
 
 /// Each second is staged this long before its top.

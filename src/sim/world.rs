@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::{BILLION, Host, Model, Second, edges, gaussian};
+use crate::device::pulse::{PtpReading, Stamps};
 use crate::engine::{Action, Engine, Event, Setup};
 use crate::pairing::{Polarity, Verdict};
-use crate::pulse::{PtpReading, Stamps};
 use crate::recording::Encoder;
 use crate::time::{HostTime, Nanos, PtpTime};
 

@@ -11,11 +11,11 @@ use log::Level;
 use nix::fcntl::{FcntlArg, fcntl};
 
 use super::{State, Status, VERSION};
-use crate::host_clock;
+use crate::device::host_clock;
+use crate::device::sys;
 use crate::state;
 use crate::support::fault::Trouble;
 use crate::support::text;
-use crate::sys;
 use crate::time::Nanos;
 
 const STATUS: &str = "status.json";

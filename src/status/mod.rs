@@ -14,9 +14,9 @@ pub use metrics::metrics;
 pub use screen::screen;
 pub use tracker::Tracker;
 
+use crate::device::pulse::Slope;
 use crate::output::OutputState;
 use crate::output::grandmaster::Lock;
-use crate::pulse::Slope;
 use crate::receiver::Health;
 use crate::receiver::framer::Tally;
 use crate::receiver::oncore::{Antenna, SignResult};

@@ -5,8 +5,8 @@ use std::path::Path;
 use log::Level;
 
 use super::{LastSample, LeapStatus, State, Status, VERSION, Withholding};
+use crate::device::pulse::{Origin, Slope};
 use crate::pairing::{Sample, Verdict};
-use crate::pulse::{Origin, Slope};
 use crate::support::fault::Trouble;
 use crate::time::{Leap, Steady, UtcSecond};
 

@@ -49,7 +49,7 @@ pub fn start_unblocked() -> io::Result<()> {
         if to_journal {
             return writeln!(out, "<{}>{text}", syslog_priority(record.level()));
         }
-        let now = crate::host_clock::date();
+        let now = crate::device::host_clock::date();
         writeln!(out, "{now} {:5} {text}", record.level())
     });
     builder.try_init().map_err(io::Error::other)

@@ -20,7 +20,7 @@ use coverage::Coverage;
 use request::Request;
 use schedule::{Schedule, Window};
 
-use crate::host_clock;
+use crate::device::host_clock;
 use crate::pairing::{Edge, Polarity, Verdict};
 use crate::support::fault::Trouble;
 use crate::time::{Nanos, Steady};

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 use nix::fcntl::{Flock, FlockArg};
 use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg, SpecialCharacterIndices, Termios};
 
-use crate::node::Node;
+use crate::device::file::Node;
+use crate::device::sys::tty;
 use crate::support::text::printable;
-use crate::sys::tty;
 
 pub const BAUD_RATES: [(u32, BaudRate); 11] = [
     (300, BaudRate::B300),

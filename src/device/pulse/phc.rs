@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::{PtpReading, RawEdge, Slope, Source};
-use crate::node::Node;
-use crate::sys::ptp::{self, Bracket, Clock, ENABLE, FALLING, RISING};
+use crate::device::file::Node;
+use crate::device::sys::ptp::{self, Bracket, Clock, ENABLE, FALLING, RISING};
 use crate::time::{Nanos, PtpTime, Steady};
 
 /// A driver forgets its pins when the link is reset, so a quiet pin is set up again.

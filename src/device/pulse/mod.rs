@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 
 pub use stamps::{HostReading, PtpReading, Stamps};
 
+use crate::device::serial::Port;
+use crate::device::sys::ptp;
 use crate::pairing::Polarity;
-use crate::port::Port;
-use crate::sys::ptp;
 use crate::time::{HostTime, PtpTime, Steady};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::port::Port;
+use crate::device::serial::Port;
 use crate::support::text::printable;
 
 #[derive(Clone, Debug, Default)]

@@ -11,9 +11,9 @@ use pps_time::pps::{
 
 use super::queue::Queue;
 use super::{RawEdge, Slope, Source};
-use crate::node::Node;
+use crate::device::file::Node;
+use crate::device::sys::pps::PpsDevice;
 use crate::pairing::Polarity;
-use crate::sys::pps::PpsDevice;
 use crate::time::{HostTime, Nanos, Steady};
 
 /// Longer than a second, so that it never expires while pulses come.

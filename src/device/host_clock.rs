@@ -8,7 +8,7 @@ use nix::sys::time::TimeSpec;
 use nix::sys::timerfd::{self, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 use nix::time::{ClockId, clock_gettime};
 
-use crate::pulse::HostReading;
+use crate::device::pulse::HostReading;
 use crate::time::{HostTime, Nanos, Steady, UtcSecond};
 
 /// A shorter stay in suspend cannot miscount a second.

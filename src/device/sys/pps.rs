@@ -28,7 +28,7 @@ mod narrow {
     use pps_time::pps::{pps_fdata, pps_kparams, pps_ktime};
 
     use super::request;
-    use crate::sys::ioctl;
+    use crate::device::sys::ioctl;
 
     pub struct PpsDevice(File);
 

@@ -1,0 +1,7 @@
+//! The operating system's side: serial ports, pulse inputs and clocks.
+
+pub mod file;
+pub mod host_clock;
+pub mod pulse;
+pub mod serial;
+pub mod sys;
