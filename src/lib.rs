@@ -14,8 +14,9 @@ mod engine;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod output;
+mod ntp;
 mod pairing;
+mod ptp;
 mod receiver;
 mod recording;
 mod report;

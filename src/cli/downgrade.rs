@@ -3,8 +3,8 @@
 use super::Outcome;
 use super::settings::SettingsArgs;
 use crate::daemon::LeapFile;
-use crate::output::grandmaster::Announcement;
-use crate::output::ptp4l::Ptp4l;
+use crate::ptp::grandmaster::Announcement;
+use crate::ptp::ptp4l::Ptp4l;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -6,7 +6,7 @@ use super::Settings;
 use super::values::{choice, duration, height_cm, latitude_mas, longitude_mas, name, size, switch, whole};
 use crate::device::pulse::Slope;
 use crate::device::serial::BAUD_RATES;
-use crate::output::layout::TimeWidth;
+use crate::ntp::layout::TimeWidth;
 use crate::pairing::WIDEST_PULSE;
 use crate::receiver::Family;
 use crate::receiver::oncore::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS};

@@ -11,7 +11,7 @@ pub use keys::{KEYS, Key, Shape};
 
 use crate::device::pulse::{Origin, Slope};
 use crate::engine;
-use crate::output::layout::TimeWidth;
+use crate::ntp::layout::TimeWidth;
 use crate::pairing;
 use crate::receiver;
 use crate::receiver::Position;

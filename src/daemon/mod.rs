@@ -5,7 +5,6 @@ mod files;
 mod leap_file;
 mod low_latency;
 mod plan;
-mod steering;
 mod supervisor;
 #[cfg(test)]
 mod tests;
@@ -15,22 +14,22 @@ use std::os::fd::{AsFd, BorrowedFd};
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
+use crate::ptp::steering::Steering;
 use devices::Devices;
 use files::Files;
 pub use leap_file::LeapFile;
 use low_latency::LowLatency;
 pub use plan::Plan;
-use steering::Steering;
 use supervisor::Supervisor;
 
 use crate::device::host_clock::{self, StepWatch};
 use crate::device::pulse::{RawEdge, Stamps};
 use crate::device::serial::{self, OpenError};
 use crate::engine::{Action, Engine, Event};
-use crate::output::NtpOutput;
-use crate::output::ptp4l::Ptp4l;
-use crate::output::slot::Entry;
+use crate::ntp::NtpOutput;
+use crate::ntp::slot::Entry;
 use crate::pairing::Verdict;
+use crate::ptp::ptp4l::Ptp4l;
 use crate::recording::Recorder;
 use crate::state::PositionFile;
 use crate::status::{State, Status, Tracker};

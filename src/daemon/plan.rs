@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use crate::config::Settings;
 use crate::device::pulse::Origin;
-use crate::output::NtpOutput;
-use crate::output::shm::{Shm, Target};
-use crate::output::sock::Sock;
+use crate::ntp::NtpOutput;
+use crate::ntp::shm::{Shm, Target};
+use crate::ntp::sock::Sock;
 use crate::state;
 use crate::status;
 

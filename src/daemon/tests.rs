@@ -12,9 +12,9 @@ use super::*;
 use crate::config::Settings;
 use crate::device::pulse::Origin;
 use crate::device::sys::shm::Segment;
-use crate::output::shm::{Shm, Target};
-use crate::output::slot::Slot;
-use crate::output::sock::Sock;
+use crate::ntp::shm::{Shm, Target};
+use crate::ntp::slot::Slot;
+use crate::ntp::sock::Sock;
 use crate::recording::Replay;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
@@ -73,7 +73,7 @@ fn waits_for_its_port_then_serves_records_saves_and_stops_cleanly() {
     let ((timeline, receiver, reader), folder) = (parts(model), folder.path());
     let (serial, chrony) = (folder.join("gps"), UnixDatagram::bind(folder.join("sock")).unwrap());
     let mut first = plan(&serial, &receiver, &reader, folder);
-    first.outputs.push(Box::new(Sock::new(folder.join("sock"), Some(crate::output::layout::TimeWidth::Bits64))));
+    first.outputs.push(Box::new(Sock::new(folder.join("sock"), Some(crate::ntp::layout::TimeWidth::Bits64))));
     let daemon = Running::start(first);
     eventually(|| status::read(folder).problems.into_iter().find(|problem| problem.contains("gps does not exist")));
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use nix::unistd::{Gid, Group};
 
-use crate::output::segments::user_name;
+use crate::ntp::segments::user_name;
 
 #[derive(Debug)]
 pub struct Node {

@@ -4,7 +4,7 @@ use super::Grade::{Failure, Good, Skipped, Warning};
 use super::facts::SegmentFacts;
 use super::time_daemons::{self, Reference};
 use super::{Facts, Findings};
-use crate::output::segments;
+use crate::ntp::segments;
 
 pub fn outputs(facts: &Facts, findings: &mut Findings) {
     let settings = &facts.settings;

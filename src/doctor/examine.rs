@@ -14,7 +14,7 @@ use crate::device::pulse::kernel::KernelPps;
 use crate::device::pulse::{Origin, RawEdge, Slope, Source, phc};
 use crate::device::serial::{self, Port};
 use crate::device::sys::shm::SegmentId;
-use crate::output::{segments, sock};
+use crate::ntp::{segments, sock};
 use crate::pairing::Polarity;
 use crate::receiver::framer::{Framer, Kind};
 use crate::receiver::oncore::{Command, Id, Message};

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::oncore::{Oncore, Variant};
 use super::{BILLION, Calendar, Model, gaussian};
-use crate::output::servo::{Adjustment, Servo};
+use crate::ptp::servo::{Adjustment, Servo};
 use crate::time::{Nanos, Steady};
 
 /// The servo acts when the second's messages are in.

@@ -15,8 +15,8 @@ pub use screen::screen;
 pub use tracker::Tracker;
 
 use crate::device::pulse::Slope;
-use crate::output::OutputState;
-use crate::output::grandmaster::Lock;
+use crate::ntp::OutputState;
+use crate::ptp::grandmaster::Lock;
 use crate::receiver::Health;
 use crate::receiver::framer::Tally;
 use crate::receiver::oncore::{Antenna, SignResult};

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use pps_time::pps::{pps_fdata, pps_kparams};
 
 use super::{pps::request, ptp};
-use crate::output::layout::{ShmLayout, TimeWidth, sock_sample};
+use crate::ntp::layout::{ShmLayout, TimeWidth, sock_sample};
 use crate::time::{HostTime, Nanos};
 
 const DECLARATIONS: &str = "

@@ -1,11 +1,7 @@
-//! Where samples go: time daemons, a PTP clock, and ptp4l.
+//! Feeds samples to chrony and ntpd, through shared memory or a socket.
 
-mod estimator;
-pub mod grandmaster;
 pub mod layout;
-pub mod ptp4l;
 pub mod segments;
-pub mod servo;
 pub mod shm;
 pub mod slot;
 pub mod sock;

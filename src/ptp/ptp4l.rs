@@ -9,8 +9,8 @@ use std::time::Duration;
 use log::Level;
 use nix::sys::socket::{UnixAddr, bind};
 
-use super::OutputState;
 use super::grandmaster::{Announcement, Lock};
+use crate::ntp::OutputState;
 use crate::support::fault::Trouble;
 use crate::time::{LeapFlag, Nanos, Steady};
 
