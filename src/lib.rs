@@ -2,7 +2,6 @@
 //!
 //! The product is the `ppsfeed` command. The library exists for its binary, fuzz targets and benchmarks.
 
-mod almanac;
 mod capture;
 mod cli;
 mod config;
@@ -19,10 +18,7 @@ mod pairing;
 mod ptp;
 mod receiver;
 mod recording;
-mod report;
 mod sim;
-mod state;
-mod status;
 mod support;
 mod time;
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::settings::SettingsArgs;
+use crate::daemon::status::{self, Status};
 use crate::doctor::{self, Grade};
-use crate::status::{self, Status};
 use crate::support::text::printable;
 
 #[derive(clap::Args)]

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::{Error, Outcome, in_file, progress, remark};
+use crate::daemon::status::LastSample;
 use crate::pairing::{Reason, Verdict};
 use crate::receiver::Health;
 use crate::recording::{Replay, Second};
-use crate::status::LastSample;
 use crate::time::{LeapFlag, Nanos};
 
 #[derive(clap::Args)]

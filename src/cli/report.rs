@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::replay::each_second;
 use super::{Error, Outcome, in_file};
-use crate::report::{self, Series};
+use crate::recording::report::{self, Series};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::Outcome;
-use crate::status::{self, Status};
+use crate::daemon::status::{self, Status};
 
 #[derive(clap::Args)]
 #[command(

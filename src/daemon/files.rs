@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
 
 use super::leap_file::LeapFile;
+use crate::daemon::state::PositionFile;
+use crate::daemon::status::{Publisher, Status};
 use crate::receiver::Position;
-use crate::state::PositionFile;
-use crate::status::{Publisher, Status};
 use crate::support::worker::Worker;
 use crate::time::{LeapTable, Nanos, Steady};
 

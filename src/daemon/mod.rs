@@ -5,6 +5,8 @@ mod files;
 mod leap_file;
 mod low_latency;
 mod plan;
+pub mod state;
+pub mod status;
 mod supervisor;
 #[cfg(test)]
 mod tests;
@@ -22,6 +24,8 @@ use low_latency::LowLatency;
 pub use plan::Plan;
 use supervisor::Supervisor;
 
+use crate::daemon::state::PositionFile;
+use crate::daemon::status::{State, Status, Tracker};
 use crate::device::host_clock::{self, StepWatch};
 use crate::device::pulse::{RawEdge, Stamps};
 use crate::device::serial::{self, OpenError};
@@ -31,8 +35,6 @@ use crate::ntp::slot::Entry;
 use crate::pairing::Verdict;
 use crate::ptp::ptp4l::Ptp4l;
 use crate::recording::Recorder;
-use crate::state::PositionFile;
-use crate::status::{State, Status, Tracker};
 use crate::time::{Nanos, Steady};
 
 #[derive(Debug, thiserror::Error)]

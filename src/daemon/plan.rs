@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use crate::config::Settings;
+use crate::daemon::state;
+use crate::daemon::status;
 use crate::device::pulse::Origin;
 use crate::ntp::NtpOutput;
 use crate::ntp::shm::{Shm, Target};
 use crate::ntp::sock::Sock;
-use crate::state;
-use crate::status;
 
 /// The demo and the tests put their own pulses, outputs and directories here.
 pub struct Plan {

@@ -10,6 +10,7 @@ use nix::sys::eventfd::EventFd;
 
 use super::*;
 use crate::config::Settings;
+use crate::daemon::status;
 use crate::device::pulse::Origin;
 use crate::device::sys::shm::Segment;
 use crate::ntp::shm::{Shm, Target};
@@ -18,7 +19,6 @@ use crate::ntp::sock::Sock;
 use crate::recording::Replay;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
-use crate::status;
 use crate::time::UtcTime;
 
 /// Generous, because a busy machine costs samples. Nothing here measures speed.

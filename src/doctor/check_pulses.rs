@@ -4,9 +4,9 @@ use super::Grade::{Failure, Good, Skipped, Warning};
 use super::check_receiver::advice;
 use super::facts::PulseInput;
 use super::{Facts, Findings};
+use crate::daemon::status::State;
 use crate::device::pulse::{Origin, Slope};
 use crate::pairing::{Reason, WIDEST_PULSE};
-use crate::status::State;
 use crate::time::{Nanos, Steady};
 
 /// With this much delay, other traffic soon pushes a message past the next pulse.

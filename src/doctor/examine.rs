@@ -8,6 +8,7 @@ use super::facts::{Facts, PulseInput, SegmentFacts};
 use super::time_daemons;
 use crate::config::Settings;
 use crate::conversation::Conversation;
+use crate::daemon::status::Status;
 use crate::device::host_clock;
 use crate::device::pulse::devices::{self, Device};
 use crate::device::pulse::kernel::KernelPps;
@@ -20,7 +21,6 @@ use crate::receiver::framer::{Framer, Kind};
 use crate::receiver::oncore::{Command, Id, Message};
 use crate::receiver::search::USUAL_BAUD;
 use crate::receiver::{Options, Output, Protocol, Receiver, SavedPositions};
-use crate::status::Status;
 use crate::time::{HostTime, Nanos, Steady};
 
 /// Long enough for a reply, and for two pulses.

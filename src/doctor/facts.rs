@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crate::config::Settings;
+use crate::daemon::status::Status;
 use crate::device::pulse::Slope;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
 use crate::receiver::oncore::{Id, Message};
 use crate::receiver::{Health, Report};
-use crate::status::Status;
 use crate::time::Steady;
 
 #[derive(Debug, Default)]

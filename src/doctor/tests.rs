@@ -3,6 +3,7 @@
 use super::facts::{PulseInput, SegmentFacts};
 use super::*;
 use crate::config::Settings;
+use crate::daemon::status::{State, Status, Withholding};
 use crate::device::pulse::Slope;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
@@ -11,7 +12,6 @@ use crate::receiver::{Health, Heard, Options, Output, Receiver};
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::{Calendar, Model, Second};
-use crate::status::{State, Status, Withholding};
 use crate::time::{Nanos, Steady};
 
 const SEGMENT: shm::Facts = shm::Facts { size: 96, owner: 0, mode: 0o600, attached: 1 };

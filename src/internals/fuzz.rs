@@ -3,19 +3,19 @@
 use std::io::Read;
 use std::sync::LazyLock;
 
-use crate::almanac;
 use crate::capture::Decoder;
 use crate::config;
+use crate::daemon::status;
 use crate::engine::{Engine, Event, Setup};
 use crate::receiver::framer::{Framer, xor};
 use crate::receiver::novatel::crc32;
+use crate::receiver::oncore::almanac;
 use crate::receiver::oncore::{self, Id};
+use crate::recording::report::Series;
 use crate::recording::{Encoder, Replay};
-use crate::report::Series;
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::world::World;
 use crate::sim::{Calendar, Host};
-use crate::status;
 use crate::support::capture::unwrap_text;
 use crate::support::text;
 use crate::time::{LeapTable, Nanos, Steady};

@@ -2,6 +2,7 @@
 
 use log::Level;
 
+use crate::daemon::status::PtpStatus;
 use crate::device::host_clock;
 use crate::device::sys::ptp::Clock;
 use crate::engine::Event;
@@ -10,7 +11,6 @@ use crate::pairing::Sample;
 use crate::ptp::grandmaster::{Announcement, Lock};
 use crate::ptp::ptp4l::Ptp4l;
 use crate::ptp::servo::{Adjustment, Servo};
-use crate::status::PtpStatus;
 use crate::support::fault::Trouble;
 use crate::time::{Leap, Nanos, Steady};
 

@@ -6,6 +6,7 @@ mod live;
 mod reader;
 mod recorded;
 mod replay;
+pub mod report;
 mod rerun;
 mod stored;
 mod version1;

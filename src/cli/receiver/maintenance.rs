@@ -6,11 +6,11 @@ use std::io::Read;
 use std::path::Path;
 
 use super::Session;
-use crate::almanac;
 use crate::cli::{Error, Outcome, in_file, progress};
 use crate::conversation::REPLY_WITHIN;
+use crate::daemon::state;
+use crate::receiver::oncore::almanac;
 use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};
-use crate::state;
 use crate::time::Nanos;
 
 /// The test takes up to ten seconds.

@@ -13,11 +13,11 @@ use super::settings::SettingsArgs;
 use super::{Error, Outcome};
 use crate::config::values;
 use crate::conversation::Conversation;
+use crate::daemon::state::{self, PositionFile};
 use crate::device::serial::{OpenError, Port};
 use crate::pairing::Reason;
 use crate::receiver::search::USUAL_BAUD;
 use crate::receiver::{Heard, Options, Position, Protocol};
-use crate::state::{self, PositionFile};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,5 +1,6 @@
 //! Motorola Oncore receivers: the M12+T and M12M (twelve channels), the UT+ and VP (eight).
 
+pub mod almanac;
 mod command;
 mod command_queue;
 mod driver;

@@ -11,9 +11,9 @@ use log::Level;
 use nix::fcntl::{FcntlArg, fcntl};
 
 use super::{State, Status, VERSION};
+use crate::daemon::state;
 use crate::device::host_clock;
 use crate::device::sys;
-use crate::state;
 use crate::support::fault::Trouble;
 use crate::support::text;
 use crate::time::Nanos;

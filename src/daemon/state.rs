@@ -95,7 +95,8 @@ mod tests {
     #[test]
     fn version_1_still_reads_and_other_receivers_keep_their_positions() {
         let folder = tempfile::tempdir().unwrap();
-        fs::write(folder.path().join("positions.json"), include_str!("../tests/fixtures/positions-v1.json")).unwrap();
+        fs::write(folder.path().join("positions.json"), include_str!("../../tests/fixtures/positions-v1.json"))
+            .unwrap();
         let file = PositionFile::in_directory(folder.path());
         file.store("NEW001", Some(Position::default())).unwrap();
         assert_eq!(file.load().unwrap(), [("SIM001".into(), DELFT), ("NEW001".into(), Position::default())].into());

@@ -49,7 +49,7 @@ pub fn parse(file: &[u8]) -> Result<Vec<AlmanacPage>, String> {
 mod tests {
     use super::*;
 
-    const SAVED: &str = include_str!("../tests/fixtures/almanac-v1.txt");
+    const SAVED: &str = include_str!("../../../tests/fixtures/almanac-v1.txt");
 
     #[test]
     fn version_1_still_loads_and_is_what_gets_saved() {
