@@ -2,13 +2,10 @@
 //!
 //! The product is the `ppsfeed` command. The library exists for its binary, fuzz targets and benchmarks.
 
-mod capture;
 mod cli;
 mod config;
-mod conversation;
 mod daemon;
 mod device;
-mod doctor;
 mod engine;
 #[cfg(feature = "internals")]
 #[doc(hidden)]

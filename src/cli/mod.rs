@@ -1,7 +1,7 @@
 //! The command line: a file a command.
 
 mod config;
-mod decode;
+pub mod decode;
 mod demo;
 mod doctor;
 mod downgrade;
@@ -11,6 +11,7 @@ mod receiver;
 mod replay;
 mod report;
 mod run;
+mod session;
 mod settings;
 mod simulate;
 mod status;
@@ -61,7 +62,7 @@ enum Command {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Error {
+pub enum Error {
     /// The flags or the configuration are wrong, so trying again will not help.
     #[error("{0}")]
     Usage(String),

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::sync::LazyLock;
 
-use crate::capture::Decoder;
+use crate::cli::decode::Decoder;
 use crate::config;
 use crate::daemon::status;
 use crate::engine::{Engine, Event, Setup};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Session;
 use crate::cli::Outcome;
-use crate::conversation::REPLY_WITHIN;
+use crate::cli::session::REPLY_WITHIN;
 use crate::device::host_clock;
 use crate::receiver::oncore::{Command, Id, Message, Setting, satellites_in};
 use crate::support::text::printable;

@@ -6,8 +6,8 @@ use std::io::Read;
 use std::path::Path;
 
 use super::Session;
+use crate::cli::session::REPLY_WITHIN;
 use crate::cli::{Error, Outcome, in_file, progress};
-use crate::conversation::REPLY_WITHIN;
 use crate::daemon::state;
 use crate::receiver::oncore::almanac;
 use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};

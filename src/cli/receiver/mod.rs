@@ -11,8 +11,8 @@ use std::path::PathBuf;
 
 use super::settings::SettingsArgs;
 use super::{Error, Outcome};
+use crate::cli::session::Conversation;
 use crate::config::values;
-use crate::conversation::Conversation;
 use crate::daemon::state::{self, PositionFile};
 use crate::device::serial::{OpenError, Port};
 use crate::pairing::Reason;

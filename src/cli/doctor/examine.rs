@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::facts::{Facts, PulseInput, SegmentFacts};
 use super::time_daemons;
+use crate::cli::session::Conversation;
 use crate::config::Settings;
-use crate::conversation::Conversation;
 use crate::daemon::status::Status;
 use crate::device::host_clock;
 use crate::device::pulse::devices::{self, Device};

@@ -1,6 +1,8 @@
 //! Captures of a receiver's output: raw, or as a hex dump; and what their frames mean.
 
+mod command;
 mod decoder;
 mod line;
 
+pub use command::{Args, run};
 pub use decoder::Decoder;

@@ -3,12 +3,14 @@
 mod check_outputs;
 mod check_pulses;
 mod check_receiver;
+mod command;
 mod examine;
 mod facts;
 #[cfg(test)]
 mod tests;
 mod time_daemons;
 
+pub use command::{Args, run};
 pub use examine::examine;
 use facts::Facts;
 

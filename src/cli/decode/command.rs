@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::PathBuf;
 
-use super::{Outcome, in_file, remark};
-use crate::capture::Decoder;
+use crate::cli::decode::Decoder;
+use crate::cli::{Outcome, in_file, remark};
 use crate::receiver::framer::Framer;
 use crate::support::capture::unwrap_text;
 use crate::time::{Era, Steady};

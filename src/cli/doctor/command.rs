@@ -3,10 +3,10 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::Outcome;
-use super::settings::SettingsArgs;
+use crate::cli::Outcome;
+use crate::cli::doctor::{self, Grade};
+use crate::cli::settings::SettingsArgs;
 use crate::daemon::status::{self, Status};
-use crate::doctor::{self, Grade};
 use crate::support::text::printable;
 
 #[derive(clap::Args)]
