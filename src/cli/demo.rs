@@ -81,7 +81,7 @@ impl Tally {
 
     fn row(&mut self, verdict: &Verdict, read: Option<Entry>, timeline: &Timeline) -> String {
         let now = crate::device::host_clock::reading();
-        let true_time = Nanos((now.host - (now.steady - verdict.at)).0) + timeline.offset();
+        let true_time = Nanos((now.host - (now.monotonic - verdict.at)).0) + timeline.offset();
         let clock = UtcSecond::at(true_time.0.div_euclid(Nanos::SECOND.0)).civil();
         let clock = format!("{:02}:{:02}:{:02}", clock.hour, clock.minute, clock.second);
         let (Some(entry), Ok(sample)) = (read, verdict.outcome) else {

@@ -10,8 +10,8 @@ use crate::device::serial::Port;
 use crate::receiver::framer::{Framer, Kind};
 use crate::receiver::oncore::{self, Command, Id, Message};
 use crate::receiver::search::{Search, USUAL_BAUD};
-use crate::receiver::{Heard, Options, Output, Protocol};
-use crate::time::{Nanos, Steady};
+use crate::receiver::{Heard, Output, Protocol, ReceiverSettings};
+use crate::time::{Monotonic, Nanos};
 
 /// Long enough to try every baud rate.
 const SEARCH_FOR: Nanos = Nanos::seconds(20);
@@ -30,8 +30,8 @@ impl Conversation {
     }
 
     /// The next bytes, or none at the deadline.
-    pub fn read(&self, deadline: Steady) -> Result<Vec<u8>, String> {
-        let timeout = PollTimeout::try_from((deadline - host_clock::steady() + Nanos::millis(1)).to_duration());
+    pub fn read(&self, deadline: Monotonic) -> Result<Vec<u8>, String> {
+        let timeout = PollTimeout::try_from((deadline - host_clock::monotonic() + Nanos::millis(1)).to_duration());
         let mut buffer = vec![0; 4096];
         let ready = poll(&mut [PollFd::new(self.port.as_fd(), PollFlags::POLLIN)], timeout.unwrap_or(PollTimeout::MAX));
         let length = if ready == Ok(1) { self.port.read(&mut buffer)? } else { 0 };
@@ -40,15 +40,19 @@ impl Conversation {
     }
 
     /// The protocol and baud rate, or what was heard instead. Only with `may_change` is NMEA mode left.
-    pub fn find(&mut self, options: &Options, may_change: bool) -> Result<Result<(Protocol, u32), Heard>, String> {
-        let started = host_clock::steady();
+    pub fn find(
+        &mut self,
+        options: &ReceiverSettings,
+        may_change: bool,
+    ) -> Result<Result<(Protocol, u32), Heard>, String> {
+        let started = host_clock::monotonic();
         let (mut search, mut outputs) = (Search::new(options.baud.unwrap_or(USUAL_BAUD), None, started), Vec::new());
         let patience = if options.baud.is_some() && !may_change { Nanos::seconds(5) } else { SEARCH_FOR };
-        while host_clock::steady() - started < patience && (may_change || search.heard != Heard::Nmea) {
-            if let Some(presumed) = search.presumed(host_clock::steady()) {
+        while host_clock::monotonic() - started < patience && (may_change || search.heard != Heard::Nmea) {
+            if let Some(presumed) = search.presumed(host_clock::monotonic()) {
                 return Ok(Ok((self.confirm_generation(presumed)?, search.baud)));
             }
-            search.tick(options, host_clock::steady(), &mut outputs);
+            search.tick(options, host_clock::monotonic(), &mut outputs);
             for output in outputs.drain(..) {
                 match output {
                     Output::Send(bytes) if !options.passive && (may_change || bytes != oncore::LEAVE_NMEA) => {
@@ -58,7 +62,7 @@ impl Conversation {
                     _ => {}
                 }
             }
-            let (bytes, now) = (self.read(search.deadline)?, host_clock::steady());
+            let (bytes, now) = (self.read(search.deadline)?, host_clock::monotonic());
             self.framer.push(&bytes, now);
             while let Some(frame) = self.framer.next(now) {
                 if let Some(protocol) = search.hear(frame, options, now, &mut outputs) {
@@ -86,9 +90,9 @@ impl Conversation {
     }
 
     /// The next Oncore message, or `None` at the deadline.
-    pub fn next(&mut self, deadline: Steady) -> Result<Option<(Id, Message)>, String> {
-        while self.inbox.is_empty() && host_clock::steady() < deadline {
-            let (bytes, now) = (self.read(deadline)?, host_clock::steady());
+    pub fn next(&mut self, deadline: Monotonic) -> Result<Option<(Id, Message)>, String> {
+        while self.inbox.is_empty() && host_clock::monotonic() < deadline {
+            let (bytes, now) = (self.read(deadline)?, host_clock::monotonic());
             self.framer.push(&bytes, now);
             while let Some(frame) = self.framer.next(now) {
                 let id = Id::of(frame.bytes).filter(|_| frame.kind == Kind::Oncore);
@@ -104,7 +108,7 @@ impl Conversation {
         within: Nanos,
         mut pick: impl FnMut(Id, Message) -> Option<T>,
     ) -> Result<Option<T>, String> {
-        let deadline = host_clock::steady() + within;
+        let deadline = host_clock::monotonic() + within;
         while let Some((id, message)) = self.next(deadline)? {
             if let Some(picked) = pick(id, message) {
                 return Ok(Some(picked));

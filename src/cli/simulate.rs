@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::{Outcome, in_file, progress};
-use crate::engine::Setup;
+use crate::engine::EngineSettings;
 use crate::recording::{Encoder, Recorder};
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::world::World;
@@ -31,7 +31,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     file.write_all(Encoder::file_header().as_bytes()).map_err(in_file(path))?;
     // Stamps as good as a NIC's, so that the sawtooth shows.
     let host = Host { jitter: 2.0, ..Host::reading(START * BILLION + 123_456) };
-    let mut world = World::new(Oncore::new(Variant::M12Timing).holding(), host, Setup::default(), SEED);
+    let mut world = World::new(Oncore::new(Variant::M12Timing).holding(), host, EngineSettings::default(), SEED);
     world.recording = Some(Encoder::default());
     let (bar, last) = (progress::bar("simulating", args.seconds.into()), i64::from(args.seconds) - 1);
     for index in 0..=last {

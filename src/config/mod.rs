@@ -26,8 +26,8 @@ const LONGEST_SOCKET_PATH: usize = 107;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub serial: Option<PathBuf>,
-    pub receiver: receiver::Options,
-    pub pairing: pairing::Options,
+    pub receiver: receiver::ReceiverSettings,
+    pub pairing: pairing::PairingSettings,
     pub leap_file: Option<PathBuf>,
     pub latitude_mas: Option<i32>,
     pub longitude_mas: Option<i32>,
@@ -52,8 +52,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             serial: None,
-            receiver: receiver::Options::default(),
-            pairing: pairing::Options::default(),
+            receiver: receiver::ReceiverSettings::default(),
+            pairing: pairing::PairingSettings::default(),
             leap_file: Some("/usr/share/zoneinfo/leap-seconds.list".into()),
             latitude_mas: None,
             longitude_mas: None,
@@ -85,9 +85,9 @@ impl Settings {
         })
     }
 
-    pub fn engine_setup(&self) -> engine::Setup {
-        let receiver = receiver::Options { position: self.position(), ..self.receiver.clone() };
-        engine::Setup { receiver, pairing: self.pairing.clone(), ..engine::Setup::default() }
+    pub fn engine_settings(&self) -> engine::EngineSettings {
+        let receiver = receiver::ReceiverSettings { position: self.position(), ..self.receiver.clone() };
+        engine::EngineSettings { receiver, pairing: self.pairing.clone(), ..engine::EngineSettings::default() }
     }
 
     pub fn pulses(&self) -> Option<Origin> {

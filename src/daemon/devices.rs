@@ -7,8 +7,8 @@ use log::Level;
 use crate::device::pulse::{Origin, Source};
 use crate::device::serial::{self, OpenError, Port};
 use crate::engine::Event;
-use crate::support::fault::Trouble;
-use crate::time::Steady;
+use crate::support::fault::LoggedFault;
+use crate::time::Monotonic;
 
 pub struct Devices {
     serial: PathBuf,
@@ -19,15 +19,15 @@ pub struct Devices {
     pub port: Option<Port>,
     /// The port was lost and has carried nothing since, so opening it is no news yet.
     port_unproven: bool,
-    port_trouble: Trouble,
-    pulse_trouble: Trouble,
+    port_fault: LoggedFault,
+    pulse_fault: LoggedFault,
     /// What the engine has yet to be told.
     pub news: Vec<Event<'static>>,
 }
 
 impl Devices {
     pub fn new(serial: PathBuf, writable: bool, origin: Origin) -> Self {
-        let (port_trouble, pulse_trouble) = Default::default();
+        let (port_fault, pulse_fault) = Default::default();
         Self {
             serial,
             writable,
@@ -35,8 +35,8 @@ impl Devices {
             pulses: None,
             port: None,
             port_unproven: false,
-            port_trouble,
-            pulse_trouble,
+            port_fault,
+            pulse_fault,
             news: Vec::new(),
         }
     }
@@ -51,7 +51,7 @@ impl Devices {
     }
 
     fn announce_port(&mut self) {
-        self.port_trouble.clear();
+        self.port_fault.clear();
         log::info!("opened {}", self.serial.display());
     }
 
@@ -65,14 +65,14 @@ impl Devices {
     }
 
     /// Called once a second, which is also how often a missing device is tried.
-    pub fn maintain(&mut self, baud: u32, wants_other_edge: bool, now: Steady) {
+    pub fn maintain(&mut self, baud: u32, wants_other_edge: bool, now: Monotonic) {
         if let Some(Err(why)) = self.port.as_ref().map(Port::still_there) {
             self.lose_port(why);
         }
         if self.port.is_none()
             && let Err(error) = self.open_port(baud)
         {
-            self.port_trouble.raise(Level::Warn, format!("waiting for the serial port: {error}"));
+            self.port_fault.raise(Level::Warn, format!("waiting for the serial port: {error}"));
         }
         if self.pulses.is_none() {
             self.open_pulses(now);
@@ -82,11 +82,11 @@ impl Devices {
         }
     }
 
-    fn open_pulses(&mut self, now: Steady) {
+    fn open_pulses(&mut self, now: Monotonic) {
         match self.origin.open(self.port.as_mut(), now) {
             Ok(source) => {
                 self.pulses = Some(source);
-                self.pulse_trouble.clear();
+                self.pulse_fault.clear();
                 self.news.push(Event::PulseOpened);
                 log::info!("taking pulses from {}", self.origin.name());
                 if matches!(self.origin, Origin::Dcd(_)) && serial::is_usb(&self.serial) {
@@ -95,7 +95,7 @@ impl Devices {
                     );
                 }
             }
-            Err(why) => self.pulse_trouble.raise(Level::Warn, format!("waiting for the pulse device: {why}")),
+            Err(why) => self.pulse_fault.raise(Level::Warn, format!("waiting for the pulse device: {why}")),
         }
     }
 
@@ -104,17 +104,17 @@ impl Devices {
             self.lose_pulses(why.clone());
         }
         (self.port, self.port_unproven) = (None, true);
-        self.port_trouble.raise(Level::Warn, why);
+        self.port_fault.raise(Level::Warn, why);
         self.news.push(Event::PortClosed);
     }
 
     pub fn lose_pulses(&mut self, why: String) {
         self.pulses = None;
-        self.pulse_trouble.raise(Level::Warn, why);
+        self.pulse_fault.raise(Level::Warn, why);
         self.news.push(Event::PulseClosed);
     }
 
     pub fn problems(&self) -> impl Iterator<Item = String> {
-        [self.port_trouble.text(), self.pulse_trouble.text()].into_iter().flatten()
+        [self.port_fault.text(), self.pulse_fault.text()].into_iter().flatten()
     }
 }

@@ -9,7 +9,7 @@ use crate::daemon::state::PositionFile;
 use crate::daemon::status::{Publisher, Status};
 use crate::receiver::Position;
 use crate::support::worker::Worker;
-use crate::time::{LeapTable, Nanos, Steady};
+use crate::time::{LeapTable, Monotonic, Nanos};
 
 const RELOAD_LEAP_FILE: Nanos = Nanos::seconds(600);
 
@@ -22,7 +22,7 @@ pub struct Files {
     status: Worker<Box<Status>>,
     chores: Worker<Chore>,
     new_tables: Receiver<LeapTable>,
-    reloaded: Steady,
+    reloaded: Monotonic,
 }
 
 impl Files {
@@ -30,7 +30,7 @@ impl Files {
         runtime: Option<&Path>,
         positions: Option<PositionFile>,
         mut leap_file: LeapFile,
-        now: Steady,
+        now: Monotonic,
     ) -> io::Result<Self> {
         let mut publisher = runtime.map(Publisher::new);
         let status = Worker::spawn("status", 4, move |status: Box<Status>| {
@@ -59,7 +59,7 @@ impl Files {
         self.chores.offer(Chore::SavePosition(serial, position));
     }
 
-    pub fn new_leap_table(&mut self, now: Steady) -> Option<LeapTable> {
+    pub fn new_leap_table(&mut self, now: Monotonic) -> Option<LeapTable> {
         if now - self.reloaded > RELOAD_LEAP_FILE {
             self.reloaded = now;
             self.chores.offer(Chore::ReloadLeapFile);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use log::Level;
 
-use crate::support::fault::Trouble;
+use crate::support::fault::LoggedFault;
 use crate::support::text;
 use crate::time::LeapTable;
 
@@ -13,12 +13,12 @@ const LARGEST: u64 = 256 * 1024;
 pub struct LeapFile {
     path: Option<PathBuf>,
     pub table: LeapTable,
-    trouble: Trouble,
+    fault: LoggedFault,
 }
 
 impl LeapFile {
     pub fn open(path: Option<PathBuf>) -> Self {
-        let mut file = Self { path, table: LeapTable::default(), trouble: Trouble::default() };
+        let mut file = Self { path, table: LeapTable::default(), fault: LoggedFault::default() };
         file.reload();
         file
     }
@@ -29,7 +29,7 @@ impl LeapFile {
         let read = text::read_file(path, LARGEST).map_err(|error| error.to_string());
         match read.and_then(|text| LeapTable::parse(&text)) {
             Ok(table) => {
-                self.trouble.clear();
+                self.fault.clear();
                 std::mem::replace(&mut self.table, table) != self.table
             }
             Err(why) => {
@@ -37,7 +37,7 @@ impl LeapFile {
                 let text = format!(
                     "cannot use {path}: {why}. Leap seconds will be known only from the receiver; install tzdata"
                 );
-                self.trouble.raise(Level::Warn, text);
+                self.fault.raise(Level::Warn, text);
                 false
             }
         }

@@ -35,7 +35,7 @@ use crate::ntp::slot::Entry;
 use crate::pairing::Verdict;
 use crate::ptp::ptp4l::Ptp4l;
 use crate::recording::Recorder;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -60,7 +60,7 @@ pub struct Daemon {
     tracker: Tracker,
     files: Files,
     supervisor: Supervisor,
-    next_chores: Steady,
+    next_chores: Monotonic,
 }
 
 impl Daemon {
@@ -68,12 +68,12 @@ impl Daemon {
         let Plan { settings, serial, pulses, outputs, state_directory, runtime_directory } = plan;
         let (leap_file, positions) =
             (LeapFile::open(settings.leap_file.clone()), state_directory.as_deref().map(PositionFile::in_directory));
-        let mut setup = settings.engine_setup();
+        let mut setup = settings.engine_settings();
         setup.hardware_stamps = pulses.stamps_in_hardware();
         setup.leap_table = leap_file.table.clone();
         setup.saved_positions =
             positions.iter().flat_map(|file| file.load().inspect_err(|why| log::warn!("{why}"))).flatten().collect();
-        let now = host_clock::steady();
+        let now = host_clock::monotonic();
         let engine = Engine::new(setup.clone(), now);
         let tracker = Tracker::new(&serial, &pulses, settings.slope, setup.leap_table.expires);
 
@@ -141,10 +141,10 @@ impl Daemon {
             if bytes {
                 self.read_port(watch);
             }
-            if host_clock::steady() >= self.engine.deadline() {
+            if host_clock::monotonic() >= self.engine.deadline() {
                 self.feed(Event::Tick, watch);
             }
-            if host_clock::steady() >= self.next_chores {
+            if host_clock::monotonic() >= self.next_chores {
                 self.do_chores(watch);
             }
             self.pass_on_news(watch);
@@ -157,7 +157,7 @@ impl Daemon {
             [Some(stop), Some(self.steps.as_fd()), pulses.map(|pulses| pulses.descriptor()), port.map(AsFd::as_fd)];
         let mut polled: Vec<PollFd> =
             sources.iter().flatten().map(|&source| PollFd::new(source, PollFlags::POLLIN)).collect();
-        let left = self.engine.deadline().min(self.next_chores) - host_clock::steady();
+        let left = self.engine.deadline().min(self.next_chores) - host_clock::monotonic();
         let timeout = PollTimeout::try_from((left + Nanos::millis(1)).to_duration()).unwrap_or(PollTimeout::MAX);
         match poll(&mut polled, timeout) {
             Ok(_) | Err(nix::Error::EINTR) => {}
@@ -223,7 +223,7 @@ impl Daemon {
     }
 
     fn feed(&mut self, event: Event, watch: &mut dyn FnMut(&Verdict)) {
-        let (now, mut actions) = (host_clock::steady(), Vec::new());
+        let (now, mut actions) = (host_clock::monotonic(), Vec::new());
         self.engine.handle(now, event, &mut actions);
         if let Some(recorder) = &mut self.recorder {
             recorder.encoder.step(now, event, &actions);
@@ -245,7 +245,7 @@ impl Daemon {
 
     fn deliver(&mut self, verdict: &Verdict, stepped: bool, watch: &mut dyn FnMut(&Verdict)) {
         let sample = verdict.outcome.ok();
-        let (entry, now) = (sample.as_ref().and_then(Entry::of).filter(|_| !stepped), host_clock::steady());
+        let (entry, now) = (sample.as_ref().and_then(Entry::of).filter(|_| !stepped), host_clock::monotonic());
         self.outputs.iter_mut().for_each(|output| output.serve(entry, now));
         let with_leap = sample.map(|sample| (sample, self.engine.next_leap(sample.second.unix)));
         if let (Some(steering), Some(clock)) =
@@ -263,7 +263,7 @@ impl Daemon {
     }
 
     fn do_chores(&mut self, watch: &mut dyn FnMut(&Verdict)) {
-        let now = host_clock::steady();
+        let now = host_clock::monotonic();
         self.pass_on_news(watch);
         self.devices.maintain(self.engine.baud(), self.engine.wants_other_edge(), now);
         self.pass_on_news(watch);
@@ -275,7 +275,7 @@ impl Daemon {
             steering.announce(now);
         }
         if let Some(recorder) = &mut self.recorder {
-            recorder.flush(&self.engine, host_clock::steady());
+            recorder.flush(&self.engine, host_clock::monotonic());
         }
         let status = self.status(now);
         self.supervisor.report(|| status.headline());
@@ -283,7 +283,7 @@ impl Daemon {
         self.next_chores = now + Nanos::millis(1_200);
     }
 
-    fn status(&self, now: Steady) -> Status {
+    fn status(&self, now: Monotonic) -> Status {
         let mut status = self.tracker.status(now);
         (status.receiver, status.wire) = (self.engine.health(), self.engine.tally());
         status.labels_disputed = self.engine.dispute().is_some();
@@ -307,14 +307,14 @@ impl Daemon {
 
     fn finish(mut self) {
         self.outputs.iter_mut().for_each(|output| output.withdraw());
-        let now = host_clock::steady();
+        let now = host_clock::monotonic();
         self.files.publish(Status { state: State::Stopped, ..self.status(now) });
         if let Some(steering) = self.steering {
             steering.finish(self.devices.pulses.as_ref().and_then(|pulses| pulses.clock()));
         }
         drop(self.devices);
         if let Some(recorder) = &mut self.recorder {
-            recorder.flush(&self.engine, host_clock::steady());
+            recorder.flush(&self.engine, host_clock::monotonic());
             recorder.wait_for_the_disk();
         }
         self.files.finish();

@@ -11,7 +11,7 @@ use nix::unistd::{Gid, Group};
 use crate::ntp::segments::user_name;
 
 #[derive(Debug)]
-pub struct Node {
+pub struct DeviceFile {
     pub path: PathBuf,
     identity: (u64, u64),
 }
@@ -20,7 +20,7 @@ fn identity(file: &Metadata) -> (u64, u64) {
     (file.rdev(), file.ino())
 }
 
-impl Node {
+impl DeviceFile {
     pub fn at(path: PathBuf) -> Result<Self, String> {
         let file = fs::metadata(&path).map_err(|error| explain(&path, &error))?;
         if !file.file_type().is_char_device() {
@@ -60,7 +60,7 @@ fn explain(path: &Path, error: &io::Error) -> String {
     }
 }
 
-impl fmt::Display for Node {
+impl fmt::Display for DeviceFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.path.display().fmt(f)
     }

@@ -9,7 +9,7 @@ use nix::sys::timerfd::{self, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags
 use nix::time::{ClockId, clock_gettime};
 
 use crate::device::pulse::HostReading;
-use crate::time::{HostTime, Nanos, Steady, UtcSecond};
+use crate::time::{HostTime, Monotonic, Nanos, UtcSecond};
 
 /// A shorter stay in suspend cannot miscount a second.
 const SUSPENDED: Nanos = Nanos::millis(100);
@@ -19,8 +19,8 @@ fn read(clock: ClockId) -> i64 {
     clock_gettime(clock).map_or(0, |time| std::time::Duration::from(time).as_nanos() as i64)
 }
 
-pub fn steady() -> Steady {
-    Steady(read(ClockId::CLOCK_MONOTONIC_RAW))
+pub fn monotonic() -> Monotonic {
+    Monotonic(read(ClockId::CLOCK_MONOTONIC_RAW))
 }
 
 /// Through `SystemTime`, which unlike `timespec` passes 2038 on 32-bit systems.
@@ -43,8 +43,8 @@ fn bracketed(outer: ClockId, inner: fn() -> i64) -> (i64, i64, Nanos) {
 }
 
 pub fn reading() -> HostReading {
-    let (host, steady, slack) = bracketed(ClockId::CLOCK_MONOTONIC_RAW, || host().0);
-    HostReading { host: HostTime(host), steady: Steady(steady), slack }
+    let (host, monotonic, uncertainty) = bracketed(ClockId::CLOCK_MONOTONIC_RAW, || host().0);
+    HostReading { host: HostTime(host), monotonic: Monotonic(monotonic), uncertainty }
 }
 
 /// A clock's distance from `CLOCK_MONOTONIC`. Slewing moves both alike, so only a jump changes it.
@@ -52,19 +52,20 @@ pub fn reading() -> HostReading {
 struct Distance {
     clock: fn() -> i64,
     size: Nanos,
-    slack: Nanos,
+    uncertainty: Nanos,
 }
 
 impl Distance {
     fn of(clock: fn() -> i64) -> Self {
-        let (value, monotonic, slack) = bracketed(ClockId::CLOCK_MONOTONIC, clock);
-        Self { clock, size: Nanos(value) - Nanos(monotonic), slack }
+        let (value, monotonic, uncertainty) = bracketed(ClockId::CLOCK_MONOTONIC, clock);
+        Self { clock, size: Nanos(value) - Nanos(monotonic), uncertainty }
     }
 
     fn jump(&mut self) -> Option<Nanos> {
         let now = Self::of(self.clock);
-        let jump = Some(now.size - self.size).filter(|jump| jump.abs() > now.slack + self.slack + Nanos(100));
-        if jump.is_some() || now.slack < self.slack {
+        let jump =
+            Some(now.size - self.size).filter(|jump| jump.abs() > now.uncertainty + self.uncertainty + Nanos(100));
+        if jump.is_some() || now.uncertainty < self.uncertainty {
             *self = now;
         }
         jump

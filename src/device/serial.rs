@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use nix::fcntl::{Flock, FlockArg};
 use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg, SpecialCharacterIndices, Termios};
 
-use crate::device::file::Node;
+use crate::device::file::DeviceFile;
 use crate::device::sys::tty;
 use crate::support::text::printable;
 
@@ -41,7 +41,7 @@ pub enum OpenError {
 #[derive(Debug)]
 pub struct Port {
     pub path: PathBuf,
-    node: Node,
+    device_file: DeviceFile,
     /// An advisory lock, which unlike TIOCEXCL cannot outlive a killed process.
     file: Flock<File>,
     found_as: Termios,
@@ -52,7 +52,7 @@ impl Port {
     /// Without `writable`, the descriptor itself refuses to write.
     pub fn open(path: &Path, baud: u32, writable: bool) -> Result<Self, OpenError> {
         let name = path.display().to_string();
-        let node = Node::at(path.into()).map_err(|why| {
+        let device_file = DeviceFile::at(path.into()).map_err(|why| {
             if path.exists() { OpenError::NotSerial(name.clone()) } else { OpenError::Unavailable(why) }
         })?;
         let in_use = || {
@@ -62,7 +62,7 @@ impl Port {
         };
         let failed = |error: io::Error| match error.kind() {
             ErrorKind::ResourceBusy => in_use(),
-            _ => OpenError::Unavailable(node.explain(&error)),
+            _ => OpenError::Unavailable(device_file.explain(&error)),
         };
         let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
         let file = OpenOptions::new().read(true).write(writable).custom_flags(flags).open(path).map_err(failed)?;
@@ -74,7 +74,7 @@ impl Port {
         if tty::is_exclusive(&file).unwrap_or(false) {
             return Err(in_use());
         }
-        let port = Self { path: path.into(), node, file, found_as, pps_discipline: false };
+        let port = Self { path: path.into(), device_file, file, found_as, pps_discipline: false };
         port.set_baud(baud).map_err(OpenError::Unavailable)?;
         Ok(port)
     }
@@ -92,7 +92,7 @@ impl Port {
         termios::cfsetspeed(&mut mode, rate)
             .and_then(|()| termios::tcsetattr(self, SetArg::TCSANOW, &mode))
             .and_then(|()| termios::tcflush(self, FlushArg::TCIFLUSH))
-            .map_err(|errno| self.node.explain(&errno.into()))
+            .map_err(|errno| self.device_file.explain(&errno.into()))
     }
 
     /// Gives 0 if nothing is waiting, and an error if the port has gone.
@@ -101,7 +101,7 @@ impl Port {
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(0),
             Ok(length @ 1..) => Ok(length),
             // An unplugged USB adapter reads as end of file for ever.
-            Ok(0) | Err(_) => Err(format!("{} has been unplugged or hung up", self.node)),
+            Ok(0) | Err(_) => Err(format!("{} has been unplugged or hung up", self.device_file)),
         }
     }
 
@@ -113,7 +113,7 @@ impl Port {
     }
 
     pub fn still_there(&self) -> Result<(), String> {
-        self.node.still_there()
+        self.device_file.still_there()
     }
 
     pub fn attach_pps_discipline(&mut self) -> io::Result<()> {

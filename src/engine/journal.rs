@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use log::Level;
 
 use crate::pairing::{Reason, Verdict};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// A reason logged this recently is logged again only if the gap lasts.
 const RECENT: Nanos = Nanos::seconds(600);
@@ -17,7 +17,7 @@ pub struct Journal {
     /// The length of the present gap, and the reasons logged for it.
     gap: u64,
     given: Vec<Reason>,
-    last_logged: BTreeMap<Reason, Steady>,
+    last_logged: BTreeMap<Reason, Monotonic>,
 }
 
 impl Journal {

@@ -9,13 +9,13 @@ use journal::Journal;
 use crate::pairing::{self, Edge, Pairing, Reason, Verdict, Withheld};
 use crate::receiver::framer::Tally;
 use crate::receiver::{self, Echo, Health, Heard, LeapNews, Output, Position, Receiver, SavedPositions};
-use crate::time::{DAY, Leap, LeapTable, Nanos, Steady};
+use crate::time::{DAY, Leap, LeapTable, Monotonic, Nanos};
 
 /// Everything, other than events, that verdicts depend on.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Setup {
-    pub receiver: receiver::Options,
-    pub pairing: pairing::Options,
+pub struct EngineSettings {
+    pub receiver: receiver::ReceiverSettings,
+    pub pairing: pairing::PairingSettings,
     /// The pulses are stamped by a PTP clock, not by the host's.
     pub hardware_stamps: bool,
     pub saved_positions: SavedPositions,
@@ -51,7 +51,7 @@ pub enum Action {
 /// The latest time message.
 #[derive(Clone, Copy, Debug)]
 pub struct LastMessage {
-    pub arrived: Steady,
+    pub arrived: Monotonic,
     pub pulse_offset: Nanos,
 }
 
@@ -73,7 +73,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(setup: Setup, now: Steady) -> Self {
+    pub fn new(setup: EngineSettings, now: Monotonic) -> Self {
         Self {
             passive: setup.receiver.passive,
             only_listens: false,
@@ -87,7 +87,7 @@ impl Engine {
         }
     }
 
-    pub fn handle(&mut self, now: Steady, event: Event, actions: &mut Vec<Action>) {
+    pub fn handle(&mut self, now: Monotonic, event: Event, actions: &mut Vec<Action>) {
         let (receiver, pairing) = (&mut self.receiver, &mut self.pairing);
         match event {
             Event::Tick | Event::Bytes(_) => {}
@@ -139,8 +139,8 @@ impl Engine {
         }
     }
 
-    pub fn deadline(&self) -> Steady {
-        self.receiver.deadline().into_iter().fold(self.pairing.deadline(), Steady::min)
+    pub fn deadline(&self) -> Monotonic {
+        self.receiver.deadline().into_iter().fold(self.pairing.deadline(), Monotonic::min)
     }
 
     pub fn baud(&self) -> u32 {

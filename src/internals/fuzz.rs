@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use crate::cli::decode::Decoder;
 use crate::config;
 use crate::daemon::status;
-use crate::engine::{Engine, Event, Setup};
+use crate::engine::{Engine, EngineSettings, Event};
 use crate::receiver::framer::{Framer, xor};
 use crate::receiver::novatel::crc32;
 use crate::receiver::oncore::almanac;
@@ -18,21 +18,21 @@ use crate::sim::world::World;
 use crate::sim::{Calendar, Host};
 use crate::support::capture::unwrap_text;
 use crate::support::text;
-use crate::time::{LeapTable, Nanos, Steady};
+use crate::time::{LeapTable, Monotonic, Nanos};
 
 /// Through the decoder and through the engine.
 fn stream(bytes: &[u8]) {
     let (mut framer, mut decoder, mut decoded) = (Framer::default(), Decoder::default(), Vec::new());
-    framer.push(bytes, Steady(0));
+    framer.push(bytes, Monotonic(0));
     while let Some(frame) = framer.next_at_end() {
         decoder.take(frame, &mut decoded);
     }
     decoder.finish(&mut decoded);
     assert!(serde_json::to_vec(&decoded).is_ok());
-    let (mut engine, mut actions) = (Engine::new(Setup::default(), Steady(0)), Vec::new());
-    engine.handle(Steady(0), Event::PortOpened, &mut actions);
+    let (mut engine, mut actions) = (Engine::new(EngineSettings::default(), Monotonic(0)), Vec::new());
+    engine.handle(Monotonic(0), Event::PortOpened, &mut actions);
     for (turn, chunk) in (0..).zip(bytes.chunks(61)) {
-        engine.handle(Steady(0) + Nanos::millis(250 * turn), Event::Bytes(chunk), &mut actions);
+        engine.handle(Monotonic(0) + Nanos::millis(250 * turn), Event::Bytes(chunk), &mut actions);
     }
 }
 
@@ -106,11 +106,12 @@ pub fn text_files(data: &[u8]) {
 /// The data on its own, and as a list of changes to a good recording that has a checkpoint.
 pub fn recording(data: &[u8]) {
     static GOOD: LazyLock<Vec<u8>> = LazyLock::new(|| {
-        let mut world = World::new(Oncore::new(Variant::M12Timing).holding(), Host::reading(0), Setup::default(), 1);
+        let mut world =
+            World::new(Oncore::new(Variant::M12Timing).holding(), Host::reading(0), EngineSettings::default(), 1);
         for index in 0..14 {
             if index == 7 {
                 world.recording.insert(Encoder::default()).start(
-                    world.host.steady(6_980_000_000),
+                    world.host.monotonic(6_980_000_000),
                     &world.setup,
                     world.engine.as_ref(),
                 );

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use slot::Entry;
 
 use crate::pairing::Sample;
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 /// The field names are part of `status --json`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,7 +27,7 @@ pub struct OutputState {
 pub trait NtpOutput: Send {
     fn name(&self) -> String;
     /// Called once a second, with `None` for a withheld one.
-    fn serve(&mut self, entry: Option<Entry>, now: Steady);
+    fn serve(&mut self, entry: Option<Entry>, now: Monotonic);
     /// Takes back a sample that has not been read.
     fn withdraw(&mut self);
     fn state(&self) -> OutputState;

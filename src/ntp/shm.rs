@@ -8,8 +8,8 @@ use super::layout::{ShmLayout, TimeWidth};
 use super::slot::{Entry, Slot};
 use super::{NtpOutput, OutputState, segments};
 use crate::device::sys::shm::{Segment, SegmentId};
-use crate::support::fault::Trouble;
-use crate::time::{Nanos, Steady};
+use crate::support::fault::LoggedFault;
+use crate::time::{Monotonic, Nanos};
 
 /// Readers look once a second; a sample older than this is withdrawn.
 const STALE: Nanos = Nanos::seconds(2);
@@ -34,16 +34,16 @@ pub struct Shm {
     /// What the segment held when we last touched it.
     left: Option<Entry>,
     /// When we wrote a sample that we have not yet seen read.
-    offered: Option<Steady>,
+    offered: Option<Monotonic>,
     unread: u32,
     was_read: bool,
-    rival_seen: Option<Steady>,
-    trouble: Trouble,
+    rival_seen: Option<Monotonic>,
+    fault: LoggedFault,
 }
 
 impl Shm {
     pub fn new(target: Target, width: Option<TimeWidth>) -> Self {
-        let trouble = Trouble::default();
+        let fault = LoggedFault::default();
         Self {
             target,
             width,
@@ -53,7 +53,7 @@ impl Shm {
             unread: 0,
             was_read: false,
             rival_seen: None,
-            trouble,
+            fault,
         }
     }
 
@@ -99,7 +99,7 @@ impl Shm {
         Ok(())
     }
 
-    fn look(&mut self, now: Steady) {
+    fn look(&mut self, now: Monotonic) {
         let Some(slot) = &self.slot else { return };
         // Only the times show a writer: readers raise the count, and ntpd sets the precision when it starts.
         let times = |entry: Option<Entry>| entry.map(|entry| (entry.truth, entry.host));
@@ -123,7 +123,7 @@ impl NtpOutput for Shm {
         }
     }
 
-    fn serve(&mut self, entry: Option<Entry>, now: Steady) {
+    fn serve(&mut self, entry: Option<Entry>, now: Monotonic) {
         let mut fault = self.attach().err();
         self.look(now);
         if let (Some(slot), Some(entry)) = (&self.slot, entry) {
@@ -138,16 +138,16 @@ impl NtpOutput for Shm {
                 fault.or(Some("a second writer, such as gpsd, is using this segment. Give each its own unit".into()));
         }
         match fault {
-            Some(fault) => self.trouble.raise(Level::Error, format!("{}: {fault}", self.name())),
+            Some(fault) => self.fault.raise(Level::Error, format!("{}: {fault}", self.name())),
             None if self.unread > UNREAD => {
                 let (name, unit) = (self.name(), self.unit());
                 let fix = format!("chrony needs `refclock SHM {unit}`, and ntpd `server 127.127.28.{unit}`");
-                self.trouble.raise(
+                self.fault.raise(
                     Level::Warn,
                     format!("{name}: nothing is reading the samples. {fix}; restart it if it has that"),
                 );
             }
-            None if self.trouble.clear() => log::info!("{}: working", self.name()),
+            None if self.fault.clear() => log::info!("{}: working", self.name()),
             None => {}
         }
     }
@@ -163,7 +163,7 @@ impl NtpOutput for Shm {
         let attached =
             self.slot.as_ref().and_then(|slot| slot.segment.id.facts().ok()).map_or(0, |facts| facts.attached);
         let reading = if attached < 2 || self.unread > UNREAD { Some(false) } else { self.was_read.then_some(true) };
-        OutputState { name: self.name(), reading, problem: self.trouble.text() }
+        OutputState { name: self.name(), reading, problem: self.fault.text() }
     }
 }
 
@@ -182,8 +182,8 @@ mod tests {
         Entry { truth: UtcTime(0) + Nanos::seconds(second), host: HostTime(second), leap: 0, precision: -20 }
     }
 
-    fn at(second: i64) -> Steady {
-        Steady(0) + Nanos::seconds(second)
+    fn at(second: i64) -> Monotonic {
+        Monotonic(0) + Nanos::seconds(second)
     }
 
     fn pair() -> (Shm, Slot) {

@@ -10,8 +10,8 @@ use log::Level;
 use super::layout::{TimeWidth, sock_sample};
 use super::slot::Entry;
 use super::{NtpOutput, OutputState, segments};
-use crate::support::fault::Trouble;
-use crate::time::{Steady, UtcTime};
+use crate::support::fault::LoggedFault;
+use crate::time::{Monotonic, UtcTime};
 
 #[derive(Debug)]
 pub struct Sock {
@@ -19,12 +19,12 @@ pub struct Sock {
     /// `None` sends both sizes: chrony drops one that it cannot read, and a sample that it already has.
     width: Option<TimeWidth>,
     reading: Option<bool>,
-    trouble: Trouble,
+    fault: LoggedFault,
 }
 
 impl Sock {
     pub fn new(path: PathBuf, width: Option<TimeWidth>) -> Self {
-        Self { path, width, reading: None, trouble: Trouble::default() }
+        Self { path, width, reading: None, fault: LoggedFault::default() }
     }
 
     fn send(&self, entry: Option<Entry>) -> io::Result<()> {
@@ -69,12 +69,12 @@ impl NtpOutput for Sock {
         format!("SOCK {}", self.path.display())
     }
 
-    fn serve(&mut self, entry: Option<Entry>, _: Steady) {
+    fn serve(&mut self, entry: Option<Entry>, _: Monotonic) {
         let sent = self.send(entry);
         self.reading = Some(sent.is_ok());
         match sent {
-            Err(error) => self.trouble.raise(Level::Warn, format!("{}: {}", self.name(), explain(&self.path, &error))),
-            Ok(()) if self.trouble.clear() => log::info!("{}: working", self.name()),
+            Err(error) => self.fault.raise(Level::Warn, format!("{}: {}", self.name(), explain(&self.path, &error))),
+            Ok(()) if self.fault.clear() => log::info!("{}: working", self.name()),
             Ok(()) => {}
         }
     }
@@ -82,7 +82,7 @@ impl NtpOutput for Sock {
     fn withdraw(&mut self) {}
 
     fn state(&self) -> OutputState {
-        OutputState { name: self.name(), reading: self.reading, problem: self.trouble.text() }
+        OutputState { name: self.name(), reading: self.reading, problem: self.fault.text() }
     }
 }
 
@@ -99,17 +99,17 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("chrony.sock");
         let mut sock = Sock::new(path.clone(), Some(TimeWidth::Bits64));
-        sock.serve(Some(ENTRY), Steady(0));
+        sock.serve(Some(ENTRY), Monotonic(0));
         assert!(sock.state().problem.unwrap().contains("nothing is listening"));
 
         let stalled = UnixDatagram::bind(&path).unwrap();
-        (0..5_000).for_each(|_| sock.serve(Some(ENTRY), Steady(0)));
+        (0..5_000).for_each(|_| sock.serve(Some(ENTRY), Monotonic(0)));
         assert!(sock.state().problem.unwrap().contains("stopped reading"));
 
         drop(stalled);
         std::fs::remove_file(&path).unwrap();
         let (restarted, mut bytes) = (UnixDatagram::bind(&path).unwrap(), [0; 64]);
-        sock.serve(Some(ENTRY), Steady(0));
+        sock.serve(Some(ENTRY), Monotonic(0));
         let length = restarted.recv(&mut bytes).unwrap();
         let words = [0, 1, 0, 0x534F_434B].map(i32::to_ne_bytes).concat();
         let expected =

@@ -2,8 +2,8 @@
 
 use super::leaps::{Leaps, Second};
 use super::{Gate, Reason, Withheld};
-use crate::receiver::{Correction, Integrity, Report, Setup};
-use crate::time::{GpsTime, Nanos, Steady};
+use crate::receiver::{Correction, Integrity, Report, SetupState};
+use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// A report with nothing against it: "the pulse before me was at this second, this late".
 #[derive(Clone, Copy, Debug)]
@@ -19,8 +19,8 @@ pub struct Claim {
 #[derive(Clone, Copy, Debug)]
 struct Forecast {
     from: GpsTime,
-    arrived: Steady,
-    told: Steady,
+    arrived: Monotonic,
+    told: Monotonic,
     lateness: Nanos,
     set_up: bool,
 }
@@ -44,7 +44,7 @@ impl Examiner {
         if let (Ok(second), Correction::Next { lateness, told }) = (second, report.correction)
             && (integrity.is_none() || !Gate::PreviousIntegrity.stands())
         {
-            let set_up = report.setup == Setup::Confirmed;
+            let set_up = report.setup == SetupState::Confirmed;
             self.forecast = Some(Forecast { from: second.gps, arrived: report.arrived, told, lateness, set_up });
         }
         let claim = || {
@@ -71,12 +71,12 @@ impl Examiner {
 
 impl Claim {
     /// The latest that its pulse can have come.
-    pub fn latest_pulse(&self) -> Steady {
+    pub fn latest_pulse(&self) -> Monotonic {
         self.report.arrived + self.report.pulse_offset
     }
 
     /// T-RAIM messages carry no date, so each must have come within its own second to be that second's.
-    pub fn check_timing(&self, top: Steady) -> Result<(), Withheld> {
+    pub fn check_timing(&self, top: Monotonic) -> Result<(), Withheld> {
         let (Some(forecast), Correction::Next { told, .. }) = (self.foretold, self.report.correction) else {
             return Ok(());
         };
@@ -93,15 +93,15 @@ impl Claim {
     }
 }
 
-fn doubt_of_setup(setup: Setup) -> Option<Reason> {
+fn doubt_of_setup(setup: SetupState) -> Option<Reason> {
     match setup {
         _ if !Gate::Settings.stands() => None,
-        Setup::Confirmed => None,
-        Setup::Pending => Some(Reason::SettingUp),
-        Setup::Unanswered => Some(Reason::NoReply),
-        Setup::Refused => Some(Reason::SettingRefused),
-        Setup::LocalTime => Some(Reason::LocalTime),
-        Setup::HundredPps => Some(Reason::HundredPps),
+        SetupState::Confirmed => None,
+        SetupState::Pending => Some(Reason::SettingUp),
+        SetupState::Unanswered => Some(Reason::NoReply),
+        SetupState::Refused => Some(Reason::SettingRefused),
+        SetupState::LocalTime => Some(Reason::LocalTime),
+        SetupState::HundredPps => Some(Reason::HundredPps),
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Gate, Reason, Withheld};
 use crate::receiver::PulseShape;
-use crate::time::{HostTime, Nanos, PtpTime, Steady};
+use crate::time::{HostTime, Monotonic, Nanos, PtpTime};
 
 const KEPT_FOR: Nanos = Nanos::seconds(4);
 /// Room for both edges of 100PPS over two seconds.
@@ -18,9 +18,9 @@ const WIDEST_GLITCH: Nanos = Nanos::millis(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Edge {
-    pub at: Steady,
+    pub at: Monotonic,
     /// How far `at` may be out.
-    pub slack: Nanos,
+    pub uncertainty: Nanos,
     pub stamp: Stamp,
     pub polarity: Polarity,
 }
@@ -28,7 +28,7 @@ pub struct Edge {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stamp {
     Host(HostTime),
-    Ptp { ptp: PtpTime, host: Option<HostTime>, host_slack: Nanos },
+    Ptp { ptp: PtpTime, host: Option<HostTime>, host_uncertainty: Nanos },
 }
 
 impl Stamp {
@@ -62,13 +62,13 @@ pub enum Polarity {
 pub struct Edges(VecDeque<Edge>);
 
 impl Edges {
-    pub fn add(&mut self, edge: Edge, now: Steady) {
+    pub fn add(&mut self, edge: Edge, now: Monotonic) {
         while self.0.len() >= MOST_KEPT || self.0.front().is_some_and(|oldest| now - oldest.at > KEPT_FOR) {
             self.0.pop_front();
         }
         let repeated =
             self.0.iter().any(|kept| kept.stamp.nanos() == edge.stamp.nanos() && kept.polarity == edge.polarity);
-        if !repeated && (-edge.slack - Nanos::millis(1)..KEPT_FOR).contains(&(now - edge.at)) {
+        if !repeated && (-edge.uncertainty - Nanos::millis(1)..KEPT_FOR).contains(&(now - edge.at)) {
             self.0.push_back(edge);
         }
     }
@@ -88,21 +88,21 @@ impl Edges {
         });
     }
 
-    fn between(&self, after: Steady, until: Steady) -> impl Iterator<Item = Edge> {
+    fn between(&self, after: Monotonic, until: Monotonic) -> impl Iterator<Item = Edge> {
         self.0.iter().copied().filter(move |edge| after < edge.at && edge.at <= until)
     }
 
     /// The edges that could be the pulse, in the second that ends at `end`.
-    pub fn in_second(&self, end: Steady) -> impl Iterator<Item = Edge> {
+    pub fn in_second(&self, end: Monotonic) -> impl Iterator<Item = Edge> {
         self.between(end - Nanos::SECOND, end).filter(|edge| edge.polarity != Polarity::Other)
     }
 
-    pub fn is_storm(&self, end: Steady) -> bool {
+    pub fn is_storm(&self, end: Monotonic) -> bool {
         self.in_second(end).count() > STORM
     }
 
     /// Those of `in_second` that could begin a pulse, earliest first.
-    pub fn starts(&self, end: Steady, shape: PulseShape) -> Vec<Edge> {
+    pub fn starts(&self, end: Monotonic, shape: PulseShape) -> Vec<Edge> {
         let could_start = |edge: &Edge| edge.polarity == Polarity::Chosen || !self.ends_a_pulse(edge, shape);
         let mut starts: Vec<Edge> = self.in_second(end).filter(could_start).collect();
         starts.sort_by_key(|edge| edge.at);
@@ -110,7 +110,7 @@ impl Edges {
     }
 
     /// Refuses an edge that seems to end a pulse. `end` is the latest that the pulse can have come.
-    pub fn check_polarity(&self, edge: &Edge, end: Steady, shape: PulseShape) -> Result<(), Withheld> {
+    pub fn check_polarity(&self, edge: &Edge, end: Monotonic, shape: PulseShape) -> Result<(), Withheld> {
         if !Gate::Polarity.stands() {
             return Ok(());
         }

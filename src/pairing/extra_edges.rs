@@ -9,7 +9,7 @@
 use super::edges::{Edges, is_width};
 use super::{Edge, Polarity};
 use crate::receiver::PulseShape;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Edges this close together are one edge and its ringing. The manuals give the width to about this too.
 const RINGING: Nanos = Nanos::millis(5);
@@ -30,7 +30,7 @@ pub struct Choice {
 }
 
 /// `starts` could each begin the pulse, earliest first; `end` is the latest that it can have come.
-pub fn choose(edges: &Edges, starts: &[Edge], end: Steady, shape: PulseShape) -> Option<Choice> {
+pub fn choose(edges: &Edges, starts: &[Edge], end: Monotonic, shape: PulseShape) -> Option<Choice> {
     let distinct = without_ringing(starts);
     if let [edge] = distinct[..] {
         return Some(Choice { edge, by_message_alone: false });

@@ -16,7 +16,7 @@
 use std::collections::VecDeque;
 
 use crate::receiver::Echo;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// The latest in its second that a receiver starts its burst.
 const BURST_STARTS_BY: Nanos = Nanos::millis(200);
@@ -39,7 +39,7 @@ const MOST_KEPT: usize = 8;
 pub struct Link {
     /// Oldest first.
     echoes: VecDeque<Echo>,
-    ask_at: Option<Steady>,
+    ask_at: Option<Monotonic>,
     asked_early: bool,
 }
 
@@ -52,7 +52,7 @@ impl Link {
     }
 
     /// Picks the moment for the next question, unless one is planned. `top` is the latest pulse.
-    pub fn plan_question(&mut self, top: Steady, now: Steady) {
+    pub fn plan_question(&mut self, top: Monotonic, now: Monotonic) {
         if self.ask_at.is_some() {
             return;
         }
@@ -62,17 +62,17 @@ impl Link {
     }
 
     /// When the planned question is due.
-    pub fn deadline(&self) -> Option<Steady> {
+    pub fn deadline(&self) -> Option<Monotonic> {
         self.ask_at
     }
 
     /// Whether to ask it now.
-    pub fn take_question(&mut self, now: Steady) -> bool {
+    pub fn take_question(&mut self, now: Monotonic) -> bool {
         self.ask_at.take_if(|due| now >= *due).is_some()
     }
 
     /// Whether a reply shows that the message which `arrived` is about the pulse at `top`, and no earlier one.
-    pub fn was_prompt(&self, top: Steady, arrived: Steady) -> bool {
+    pub fn was_prompt(&self, top: Monotonic, arrived: Monotonic) -> bool {
         let earliest = if self.answers_with_bursts(top) { BURST_STARTS_BY } else { LATE_FROM };
         let telling_moments = top - Nanos::SECOND + earliest..=top;
         self.echoes.iter().filter(|echo| echo.behind == Some(arrived)).any(|echo| {
@@ -81,7 +81,7 @@ impl Link {
         })
     }
 
-    fn answers_with_bursts(&self, top: Steady) -> bool {
+    fn answers_with_bursts(&self, top: Monotonic) -> bool {
         let is_recent_and_late =
             |echo: &&Echo| top - echo.asked < REMEMBERED_FOR && into_second(echo.asked, top) >= LATE_FROM;
         let latest = self.echoes.iter().rev().filter(is_recent_and_late).take(LATE_REPLIES_NEEDED);
@@ -94,6 +94,6 @@ fn came_with_a_burst(echo: &Echo) -> bool {
 }
 
 /// How far `moment` is into its second, where seconds begin at `top`.
-fn into_second(moment: Steady, top: Steady) -> Nanos {
+fn into_second(moment: Monotonic, top: Monotonic) -> Nanos {
     Nanos((moment - top).0.rem_euclid(Nanos::SECOND.0))
 }

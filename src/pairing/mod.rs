@@ -27,7 +27,7 @@ use tracker::{Pulse, PulseTracker};
 pub use verdict::{Sample, Verdict};
 
 use crate::receiver::{Echo, LeapNews, PulseShape, Report};
-use crate::time::{Era, GpsTime, Leap, LeapTable, Nanos, Steady};
+use crate::time::{Era, GpsTime, Leap, LeapTable, Monotonic, Nanos};
 
 /// How long after a message its pulse's edges may still come: a CM4 hands them over up to 250 ms late.
 const EDGE_WAIT: Nanos = Nanos::millis(450);
@@ -40,7 +40,7 @@ const MOST_WAITING: usize = 8;
 const CONFIRM_BY_MESSAGE: u32 = 20;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Options {
+pub struct PairingSettings {
     pub era: Era,
     /// How late the timestamps are.
     pub calibration: Nanos,
@@ -51,7 +51,7 @@ pub struct Options {
 
 #[derive(Debug)]
 pub struct Pairing {
-    options: Options,
+    options: PairingSettings,
     examiner: Examiner,
     leaps: Leaps,
     edges: Edges,
@@ -60,19 +60,19 @@ pub struct Pairing {
     labels: Labels,
     link: Link,
     /// Reports in order of arrival; the first waits for its edge.
-    waiting: VecDeque<(Steady, Result<Claim, Withheld>)>,
+    waiting: VecDeque<(Monotonic, Result<Claim, Withheld>)>,
     pub pulse_open: bool,
-    host_stepped: Option<Steady>,
-    ptp_stepped: Option<Steady>,
+    host_stepped: Option<Monotonic>,
+    ptp_stepped: Option<Monotonic>,
     /// The latest report, if it had a label but was refused.
     refused: Option<(Report, GpsTime)>,
     pulse_width: Nanos,
-    last_verdict: Steady,
+    last_verdict: Monotonic,
     serving: bool,
 }
 
 impl Pairing {
-    pub fn new(options: Options, table: LeapTable, now: Steady) -> Self {
+    pub fn new(options: PairingSettings, table: LeapTable, now: Monotonic) -> Self {
         Self {
             leaps: Leaps::new(options.era, table),
             options,
@@ -109,7 +109,7 @@ impl Pairing {
         self.waiting.push_back((report.arrived, claim));
     }
 
-    pub fn edge(&mut self, edge: Edge, now: Steady) {
+    pub fn edge(&mut self, edge: Edge, now: Monotonic) {
         if self.last_step(edge.stamp).is_some_and(|step| now - step < STEP_SHADOW || edge.at < step) {
             return;
         }
@@ -136,7 +136,7 @@ impl Pairing {
     }
 
     /// `stamps_edges` says whether the pulses are stamped on that clock.
-    pub fn host_stepped(&mut self, now: Steady, stamps_edges: bool) {
+    pub fn host_stepped(&mut self, now: Monotonic, stamps_edges: bool) {
         if Gate::ClockStep.stands() {
             self.edges.forget_host_times();
             self.host_stepped = Some(now);
@@ -147,17 +147,17 @@ impl Pairing {
         }
     }
 
-    pub fn ptp_stepped(&mut self, now: Steady) {
+    pub fn ptp_stepped(&mut self, now: Monotonic) {
         self.edges.clear();
         self.ptp_stepped = Some(now);
         self.tracker.stamp_clock_stepped();
     }
 
-    pub fn ptp_retuned(&mut self, ppb: f64, now: Steady) {
+    pub fn ptp_retuned(&mut self, ppb: f64, now: Monotonic) {
         self.tracker.stamp_clock_retuned(ppb, now);
     }
 
-    /// The steady clock stood still while the host slept, so nothing from before can be counted from.
+    /// The monotonic clock stood still while the host slept, so nothing from before can be counted from.
     pub fn resumed(&mut self) {
         self.edges.clear();
         self.tracker = PulseTracker::default();
@@ -184,11 +184,11 @@ impl Pairing {
     }
 
     /// Whether the receiver should be asked for a reply to time, now.
-    pub fn take_ping(&mut self, now: Steady) -> bool {
+    pub fn take_ping(&mut self, now: Monotonic) -> bool {
         self.link.take_question(now)
     }
 
-    pub fn deadline(&self) -> Steady {
+    pub fn deadline(&self) -> Monotonic {
         let verdict = match self.waiting.front() {
             Some((_, Ok(claim))) => claim.latest_pulse() + EDGE_WAIT,
             _ => self.last_verdict + OVERDUE,
@@ -197,7 +197,7 @@ impl Pairing {
     }
 
     /// The next verdict that is due. `silence` is the reason for a second with no report.
-    pub fn verdict(&mut self, now: Steady, silence: Reason) -> Option<Verdict> {
+    pub fn verdict(&mut self, now: Monotonic, silence: Reason) -> Option<Verdict> {
         while let Some(&(at, claim)) = self.waiting.front() {
             if at - self.last_verdict > Nanos::millis(1_700) {
                 return Some(self.silent_second(at, silence));
@@ -220,14 +220,14 @@ impl Pairing {
         (now - self.last_verdict >= OVERDUE).then(|| self.silent_second(now, silence))
     }
 
-    fn silent_second(&mut self, now: Steady, silence: Reason) -> Verdict {
+    fn silent_second(&mut self, now: Monotonic, silence: Reason) -> Verdict {
         self.serving = false;
         // After a freeze of more than an hour, only the last hour is accounted for.
         self.last_verdict = (self.last_verdict + Nanos::SECOND).max(now - Nanos::seconds(3600));
         Verdict { at: self.last_verdict, outcome: Err(self.unless_disputed(silence.into())) }
     }
 
-    fn last_step(&self, stamp: Stamp) -> Option<Steady> {
+    fn last_step(&self, stamp: Stamp) -> Option<Monotonic> {
         if matches!(stamp, Stamp::Host(_)) { self.host_stepped } else { self.ptp_stepped }
     }
 
@@ -275,7 +275,7 @@ impl Pairing {
         Ok(choice)
     }
 
-    fn why_no_pulse(&self, end: Steady) -> Reason {
+    fn why_no_pulse(&self, end: Monotonic) -> Reason {
         let last_step = self.host_stepped.max(self.ptp_stepped);
         if !self.pulse_open {
             Reason::PulseClosed
@@ -286,7 +286,7 @@ impl Pairing {
         }
     }
 
-    fn judge(&mut self, claim: &Claim, predicted: Option<Edge>, now: Steady) -> Result<Sample, Withheld> {
+    fn judge(&mut self, claim: &Claim, predicted: Option<Edge>, now: Monotonic) -> Result<Sample, Withheld> {
         let Claim { report, second, lateness, .. } = *claim;
         if self.edges.is_storm(claim.latest_pulse()) {
             return Err(Reason::HundredPps.into());

@@ -1,7 +1,7 @@
 //! What each second ends in.
 
 use super::{Edge, Stamp, Withheld};
-use crate::time::{GpsTime, HostTime, LeapFlag, Nanos, Steady, TaiTime, UtcSecond, UtcTime};
+use crate::time::{GpsTime, HostTime, LeapFlag, Monotonic, Nanos, TaiTime, UtcSecond, UtcTime};
 
 /// Kernel PPS stamps are late by microseconds, however steady they look.
 const BEST_KERNEL_PPS: Nanos = Nanos::micros(1);
@@ -11,7 +11,7 @@ const BEST_RECEIVER: Nanos = Nanos(30);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Verdict {
     /// Some time within the second that it is about.
-    pub at: Steady,
+    pub at: Monotonic,
     pub outcome: Result<Sample, Withheld>,
 }
 
@@ -61,7 +61,7 @@ impl Sample {
     pub fn precision(&self) -> i32 {
         let floor = match self.edge.stamp {
             Stamp::Host(_) => BEST_KERNEL_PPS,
-            Stamp::Ptp { host_slack, .. } => host_slack.max(BEST_RECEIVER),
+            Stamp::Ptp { host_uncertainty, .. } => host_uncertainty.max(BEST_RECEIVER),
         };
         self.jitter.max(floor).as_seconds_f64().log2().round() as i32
     }

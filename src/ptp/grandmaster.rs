@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::pairing::Sample;
-use crate::time::{DAY, Leap, LeapFlag, Nanos, Steady, TAI_MINUS_GPS};
+use crate::time::{DAY, Leap, LeapFlag, Monotonic, Nanos, TAI_MINUS_GPS};
 
 /// One withheld second, and the one after it, are not yet holdover.
 const LOCK_LASTS: Nanos = Nanos::millis(3_700);
@@ -24,7 +24,7 @@ pub enum Lock {
 }
 
 impl Lock {
-    pub fn of(locked_at: Option<Steady>, holdover: Nanos, now: Steady) -> Self {
+    pub fn of(locked_at: Option<Monotonic>, holdover: Nanos, now: Monotonic) -> Self {
         match locked_at.map(|at| now - at) {
             None => Self::Unlocked,
             Some(age) if age <= LOCK_LASTS => Self::Locked,
@@ -75,7 +75,13 @@ impl Announcement {
     }
 
     /// `leap` is the next one after the last sample, which may arrive during holdover.
-    pub fn new(locked_at: Option<Steady>, holdover: Nanos, last: &Sample, leap: Option<Leap>, now: Steady) -> Self {
+    pub fn new(
+        locked_at: Option<Monotonic>,
+        holdover: Nanos,
+        last: &Sample,
+        leap: Option<Leap>,
+        now: Monotonic,
+    ) -> Self {
         let lock = Lock::of(locked_at, holdover, now);
         let unix = last.second.unix + (now - last.edge.at + last.into_second).0.div_euclid(Nanos::SECOND.0);
         let passed = leap.filter(|leap| unix >= leap.midnight + leap.after - leap.before);
@@ -113,8 +119,8 @@ mod tests {
             lateness: Nanos::ZERO,
             into_second: Nanos::ZERO,
             edge: Edge {
-                at: Steady(0),
-                slack: Nanos::ZERO,
+                at: Monotonic(0),
+                uncertainty: Nanos::ZERO,
                 stamp: Stamp::Host(HostTime(0)),
                 polarity: Polarity::Chosen,
             },
@@ -122,7 +128,13 @@ mod tests {
             message_delay: Nanos::ZERO,
         };
         let leap = Leap { midnight: MIDNIGHT, before: 18, after: 19 };
-        Announcement::new(Some(Steady(0)), Nanos::seconds(300), &last, Some(leap), Steady(0) + Nanos::millis(millis))
+        Announcement::new(
+            Some(Monotonic(0)),
+            Nanos::seconds(300),
+            &last,
+            Some(leap),
+            Monotonic(0) + Nanos::millis(millis),
+        )
     }
 
     #[test]

@@ -11,8 +11,8 @@ use nix::sys::socket::{UnixAddr, bind};
 
 use super::grandmaster::{Announcement, Lock};
 use crate::ntp::OutputState;
-use crate::support::fault::Trouble;
-use crate::time::{LeapFlag, Nanos, Steady};
+use crate::support::fault::LoggedFault;
+use crate::time::{LeapFlag, Monotonic, Nanos};
 
 /// ptp4l forgets when it restarts.
 const RESEND: Nanos = Nanos::millis(1_500);
@@ -27,10 +27,10 @@ pub struct Ptp4l {
     domain: u8,
     socket: UnixDatagram,
     sequence: u16,
-    sent: Option<(Announcement, Steady)>,
+    sent: Option<(Announcement, Monotonic)>,
     unanswered: u32,
     reading: Option<bool>,
-    trouble: Trouble,
+    fault: LoggedFault,
 }
 
 impl Ptp4l {
@@ -47,12 +47,12 @@ impl Ptp4l {
             sent: None,
             unanswered: 0,
             reading: None,
-            trouble: Trouble::default(),
+            fault: LoggedFault::default(),
         })
     }
 
     /// Never blocks.
-    pub fn keep(&mut self, announcement: Announcement, now: Steady) {
+    pub fn keep(&mut self, announcement: Announcement, now: Monotonic) {
         if self.sent.is_some_and(|(sent, at)| sent == announcement && now - at < RESEND) {
             return;
         }
@@ -68,8 +68,8 @@ impl Ptp4l {
         };
         self.reading = if fault.is_some() { Some(false) } else { accepted };
         match fault {
-            Some(fault) => self.trouble.raise(Level::Warn, fault),
-            None if accepted == Some(true) && self.trouble.clear() => log::info!("ptp4l: working"),
+            Some(fault) => self.fault.raise(Level::Warn, fault),
+            None if accepted == Some(true) && self.fault.clear() => log::info!("ptp4l: working"),
             None => {}
         }
     }
@@ -94,7 +94,7 @@ impl Ptp4l {
         OutputState {
             name: format!("ptp4l {}", self.path.display()),
             reading: self.reading,
-            problem: self.trouble.text(),
+            problem: self.fault.text(),
         }
     }
 
@@ -171,7 +171,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let _deaf = UnixDatagram::bind(folder.path().join("ptp4l")).unwrap();
         let mut ptp4l = Ptp4l::new(folder.path().join("ptp4l"), 24).unwrap();
-        (0..5).for_each(|turn| ptp4l.keep(LOCKED, Steady(0) + Nanos::seconds(2 * turn)));
+        (0..5).for_each(|turn| ptp4l.keep(LOCKED, Monotonic(0) + Nanos::seconds(2 * turn)));
         assert!(ptp4l.state().problem.unwrap().contains("`ptp_domain` (24)"));
     }
 }

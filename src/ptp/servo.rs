@@ -5,7 +5,7 @@
 //! ```
 
 use super::estimator::Estimator;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Samples from which the frequency is estimated, before the clock is touched.
 const ESTIMATE_FROM: u32 = 3;
@@ -27,14 +27,14 @@ pub struct Adjustment {
 /// The phase that steering has added, as a function of time.
 #[derive(Clone, Copy, Debug)]
 struct Steering {
-    since: Steady,
+    since: Monotonic,
     added: f64,
     ppb: f64,
     earlier_ppb: f64,
 }
 
 impl Steering {
-    fn added_by(&self, at: Steady) -> f64 {
+    fn added_by(&self, at: Monotonic) -> f64 {
         self.added + (at - self.since).as_seconds_f64() * if at < self.since { self.earlier_ppb } else { self.ppb }
     }
 }
@@ -42,7 +42,7 @@ impl Steering {
 #[derive(Debug)]
 struct Tracking {
     estimator: Estimator,
-    last: Steady,
+    last: Monotonic,
     /// The first error, kept as an integer because it can be decades; less any steps since.
     origin: Nanos,
 }
@@ -55,11 +55,11 @@ pub struct Servo {
     holding: bool,
     near_for: u32,
     /// When the clock was last seen locked.
-    pub locked_at: Option<Steady>,
+    pub locked_at: Option<Monotonic>,
 }
 
 impl Servo {
-    pub fn new(frequency_ppb: f64, limit_ppb: f64, now: Steady) -> Self {
+    pub fn new(frequency_ppb: f64, limit_ppb: f64, now: Monotonic) -> Self {
         let steering = Steering { since: now, added: 0.0, ppb: frequency_ppb, earlier_ppb: frequency_ppb };
         Self { limit_ppb: limit_ppb.max(0.0), steering, tracking: None, holding: true, near_for: 0, locked_at: None }
     }
@@ -69,7 +69,7 @@ impl Servo {
     }
 
     /// Takes the clock's error at a vouched-for pulse.
-    pub fn sample(&mut self, at: Steady, error: Nanos, now: Steady) -> Option<Adjustment> {
+    pub fn sample(&mut self, at: Monotonic, error: Nanos, now: Monotonic) -> Option<Adjustment> {
         self.track(at, error);
         let tracking = self.tracking.as_ref().filter(|tracking| tracking.estimator.samples >= ESTIMATE_FROM)?;
         let ahead = (now - at).as_seconds_f64();
@@ -102,7 +102,7 @@ impl Servo {
     }
 
     /// The adjustment took effect at this time.
-    pub fn applied(&mut self, adjustment: Adjustment, at: Steady) {
+    pub fn applied(&mut self, adjustment: Adjustment, at: Monotonic) {
         let (added, earlier_ppb) = (self.steering.added_by(at), self.steering.ppb);
         self.steering = Steering { since: at, added, ppb: adjustment.frequency_ppb, earlier_ppb };
         if let Some(tracking) = self.tracking.as_mut().filter(|_| adjustment.step != Nanos::ZERO) {
@@ -112,7 +112,7 @@ impl Servo {
         }
     }
 
-    fn track(&mut self, at: Steady, error: Nanos) {
+    fn track(&mut self, at: Monotonic, error: Nanos) {
         let added = self.steering.added_by(at);
         if let Some(Tracking { estimator, last, origin }) = &mut self.tracking {
             let (seconds, phase) = ((at - *last).as_seconds_f64(), (error - *origin).as_f64() - added);

@@ -11,8 +11,8 @@ use crate::pairing::Sample;
 use crate::ptp::grandmaster::{Announcement, Lock};
 use crate::ptp::ptp4l::Ptp4l;
 use crate::ptp::servo::{Adjustment, Servo};
-use crate::support::fault::Trouble;
-use crate::time::{Leap, Nanos, Steady};
+use crate::support::fault::LoggedFault;
+use crate::time::{Leap, Monotonic, Nanos};
 
 pub struct Steering {
     servo: Option<Servo>,
@@ -23,7 +23,7 @@ pub struct Steering {
     /// GPS − UTC from the leap table, until a sample gives it.
     assumed_count: i64,
     lock: Lock,
-    trouble: Trouble,
+    fault: LoggedFault,
 }
 
 impl Steering {
@@ -35,7 +35,7 @@ impl Steering {
             last: None,
             assumed_count,
             lock: Lock::Unlocked,
-            trouble: Trouble::default(),
+            fault: LoggedFault::default(),
         }
     }
 
@@ -49,11 +49,11 @@ impl Steering {
         self.last = sample.or(self.last);
         let mut news = Vec::new();
         match self.steer(clock, sample.map(|(sample, _)| sample), &mut news) {
-            Ok(true) => drop(self.trouble.clear()),
+            Ok(true) => drop(self.fault.clear()),
             Ok(false) => {}
             Err(error) => {
                 self.forget_clock();
-                self.trouble.raise(Level::Error, format!("cannot steer the PTP clock: {error}"));
+                self.fault.raise(Level::Error, format!("cannot steer the PTP clock: {error}"));
             }
         }
         news
@@ -61,7 +61,7 @@ impl Steering {
 
     /// Whether the clock was adjusted.
     fn steer(&mut self, clock: &Clock, sample: Option<Sample>, news: &mut Vec<Event>) -> std::io::Result<bool> {
-        let now = host_clock::steady();
+        let now = host_clock::monotonic();
         let servo = match &mut self.servo {
             Some(servo) => servo,
             None => self.servo.insert(Servo::new(clock.frequency_ppb()?, clock.capabilities()?.max_adj.into(), now)),
@@ -73,7 +73,7 @@ impl Steering {
         let Some(adjustment @ Adjustment { step, frequency_ppb }) = adjustment else { return Ok(false) };
         clock.set_frequency_ppb(frequency_ppb)?;
         news.push(Event::PtpRetuned(frequency_ppb - servo.frequency_ppb()));
-        servo.applied(adjustment, host_clock::steady());
+        servo.applied(adjustment, host_clock::monotonic());
         if step != Nanos::ZERO {
             // Nothing may be announced as locked while its time jumps.
             if let Some(ptp4l) = &mut self.ptp4l {
@@ -86,7 +86,7 @@ impl Steering {
         Ok(true)
     }
 
-    pub fn announce(&mut self, now: Steady) {
+    pub fn announce(&mut self, now: Monotonic) {
         let locked_at = self.servo.as_ref().and_then(|servo| servo.locked_at);
         let announcement = match &self.last {
             Some((sample, leap)) => Announcement::new(locked_at, self.holdover, sample, *leap, now),
@@ -105,7 +105,7 @@ impl Steering {
             lock: self.lock,
             clock_class: self.lock.clock_class(),
             frequency_ppb: self.servo.as_ref().map(Servo::frequency_ppb),
-            problem: self.trouble.text(),
+            problem: self.fault.text(),
         }
     }
 

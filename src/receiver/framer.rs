@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::{novatel, oncore};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// An unfinished frame this old is a false start if a whole frame lies behind it. @@Ha takes 160 ms.
 const PATIENCE: Nanos = Nanos::millis(200);
@@ -39,7 +39,7 @@ pub struct Frame<'a> {
     pub kind: Kind,
     pub bytes: &'a [u8],
     /// When its first byte was read.
-    pub arrived: Steady,
+    pub arrived: Monotonic,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,14 +56,14 @@ pub struct Framer {
     buffer: Vec<u8>,
     head: usize,
     /// The length and arrival of each read that still has bytes at or after `head`.
-    reads: VecDeque<(usize, Steady)>,
+    reads: VecDeque<(usize, Monotonic)>,
     /// Whether the frame at `head` has been looked behind since it ran out of patience.
     looked_behind: bool,
     tally: Tally,
 }
 
 impl Framer {
-    pub fn push(&mut self, bytes: &[u8], now: Steady) {
+    pub fn push(&mut self, bytes: &[u8], now: Monotonic) {
         self.buffer.drain(..self.head.min(self.buffer.len()));
         self.head = 0;
         self.buffer.extend_from_slice(bytes);
@@ -81,11 +81,11 @@ impl Framer {
     }
 
     /// When `next` should be called again even if nothing is pushed.
-    pub fn deadline(&self) -> Option<Steady> {
+    pub fn deadline(&self) -> Option<Monotonic> {
         self.reads.front().filter(|_| !self.looked_behind).map(|&(_, arrived)| arrived + PATIENCE)
     }
 
-    pub fn next(&mut self, now: Steady) -> Option<Frame<'_>> {
+    pub fn next(&mut self, now: Monotonic) -> Option<Frame<'_>> {
         self.take(Some(now))
     }
 
@@ -94,7 +94,7 @@ impl Framer {
         self.take(None)
     }
 
-    fn take(&mut self, now: Option<Steady>) -> Option<Frame<'_>> {
+    fn take(&mut self, now: Option<Monotonic>) -> Option<Frame<'_>> {
         loop {
             let rest = self.buffer.get(self.head..)?;
             let (&first, &(_, arrived)) = (rest.first()?, self.reads.front()?);
@@ -176,9 +176,9 @@ mod tests {
         while !rest.is_empty() {
             let (read, later) = rest.split_at(sizes.next().unwrap_or(rest.len()).min(rest.len()));
             rest = later;
-            framer.push(read, Steady(0));
+            framer.push(read, Monotonic(0));
             most_held = most_held.max(framer.buffer.len());
-            while let Some(frame) = framer.next(Steady(0)) {
+            while let Some(frame) = framer.next(Monotonic(0)) {
                 found.push(frame.bytes.to_vec());
             }
         }
@@ -218,10 +218,10 @@ mod tests {
         for false_start in FALSE_STARTS {
             for good in [GE, TM1A] {
                 let mut framer = Framer::default();
-                framer.push(false_start, Steady(0));
-                framer.push(good, Steady(7));
-                let frame = framer.next(Steady(0) + PATIENCE).unwrap();
-                assert_eq!((frame.bytes, frame.arrived), (good, Steady(7)));
+                framer.push(false_start, Monotonic(0));
+                framer.push(good, Monotonic(7));
+                let frame = framer.next(Monotonic(0) + PATIENCE).unwrap();
+                assert_eq!((frame.bytes, frame.arrived), (good, Monotonic(7)));
             }
         }
     }

@@ -12,12 +12,12 @@ pub mod search;
 
 use framer::{Framer, Tally};
 pub use health::{Health, Heard, Protocol, TRAIM_UNKNOWN_WARNING};
-pub use options::{Family, Options, SavedPositions};
+pub use options::{Family, ReceiverSettings, SavedPositions};
 pub use position::{MILLIARCSECONDS_PER_DEGREE, Position};
-pub use report::{Correction, Echo, Integrity, Label, LeapNews, PulseShape, Report, Setup};
+pub use report::{Correction, Echo, Integrity, Label, LeapNews, PulseShape, Report, SetupState};
 use search::{Search, USUAL_BAUD};
 
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// A receiver that was sending and has said nothing for this long may have lost power, and its settings.
 const SILENCE: Nanos = Nanos::millis(2_500);
@@ -37,8 +37,8 @@ pub enum Output {
 
 /// What a driver works with while it handles one frame or tick.
 pub struct Context<'a> {
-    pub now: Steady,
-    pub options: &'a Options,
+    pub now: Monotonic,
+    pub options: &'a ReceiverSettings,
     pub saved: &'a mut SavedPositions,
     /// Bytes lost to noise so far. While this rises, a missing reply proves nothing.
     pub noise: u64,
@@ -55,8 +55,8 @@ enum Driver {
 struct Found {
     driver: Driver,
     protocol: Protocol,
-    since: Steady,
-    last_frame: Steady,
+    since: Monotonic,
+    last_frame: Monotonic,
 }
 
 #[derive(Debug)]
@@ -69,7 +69,7 @@ enum Phase {
 /// Whatever is on the serial port.
 #[derive(Debug)]
 pub struct Receiver {
-    options: Options,
+    options: ReceiverSettings,
     saved: SavedPositions,
     framer: Framer,
     phase: Phase,
@@ -77,7 +77,7 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(options: Options, saved: SavedPositions) -> Self {
+    pub fn new(options: ReceiverSettings, saved: SavedPositions) -> Self {
         let baud = options.baud.unwrap_or(USUAL_BAUD);
         Self { options, saved, framer: Framer::default(), phase: Phase::Closed, baud }
     }
@@ -102,13 +102,13 @@ impl Receiver {
         self.framer.tally()
     }
 
-    pub fn opened(&mut self, now: Steady) {
+    pub fn opened(&mut self, now: Monotonic) {
         self.framer.clear();
         self.phase = Phase::Searching(Search::new(self.baud, None, now));
     }
 
     /// As `opened`, for a receiver that has been found already.
-    pub fn opened_on(&mut self, protocol: Protocol, now: Steady) {
+    pub fn opened_on(&mut self, protocol: Protocol, now: Monotonic) {
         self.framer.clear();
         self.phase = Phase::Found(Found::new(protocol, &Search::new(self.baud, None, now), now));
     }
@@ -137,17 +137,17 @@ impl Receiver {
         Health { protocol: Some(found.protocol), baud: self.baud, heard, ..own }
     }
 
-    pub fn deadline(&self) -> Option<Steady> {
+    pub fn deadline(&self) -> Option<Monotonic> {
         let own = match &self.phase {
             Phase::Closed => return None,
             Phase::Searching(search) => search.deadline,
-            Phase::Found(found) => found.driver.deadline().into_iter().fold(found.gives_up(), Steady::min),
+            Phase::Found(found) => found.driver.deadline().into_iter().fold(found.gives_up(), Monotonic::min),
         };
         Some(self.framer.deadline().map_or(own, |stuck| stuck.min(own)))
     }
 
     /// Takes bytes, if any, and does whatever has come due. With `ping`, asks for a reply to time.
-    pub fn step(&mut self, now: Steady, bytes: &[u8], ping: bool, out: &mut Vec<Output>) {
+    pub fn step(&mut self, now: Monotonic, bytes: &[u8], ping: bool, out: &mut Vec<Output>) {
         let Self { options, saved, framer, phase, baud } = self;
         let noise = framer.tally().skipped_bytes;
         let mut context = Context { now, options, saved, noise, out };
@@ -201,14 +201,14 @@ impl Receiver {
 }
 
 impl Driver {
-    fn deadline(&self) -> Option<Steady> {
+    fn deadline(&self) -> Option<Monotonic> {
         match self {
             Self::Oncore(driver) => driver.deadline(),
             Self::Novatel(driver) => driver.deadline(),
         }
     }
 
-    fn last_time_message(&self) -> Option<Steady> {
+    fn last_time_message(&self) -> Option<Monotonic> {
         match self {
             Self::Oncore(driver) => driver.last_time_message,
             Self::Novatel(driver) => driver.last_time_message,
@@ -217,7 +217,7 @@ impl Driver {
 }
 
 impl Found {
-    fn new(protocol: Protocol, search: &Search, now: Steady) -> Self {
+    fn new(protocol: Protocol, search: &Search, now: Monotonic) -> Self {
         let driver = match protocol {
             Protocol::Oncore12 | Protocol::Oncore8 => Driver::Oncore(Box::new(oncore::Driver::new(protocol))),
             Protocol::Oem3 | Protocol::Oem4 => Driver::Novatel(Box::new(novatel::Driver::new(protocol, search, now))),
@@ -225,7 +225,7 @@ impl Found {
         Self { driver, protocol, since: now, last_frame: now }
     }
 
-    fn gives_up(&self) -> Steady {
+    fn gives_up(&self) -> Monotonic {
         match self.driver.last_time_message() {
             Some(last) => (self.last_frame + SILENCE).min(last + TIMELESS),
             None => self.since + TIMELESS,
@@ -233,7 +233,7 @@ impl Found {
     }
 
     /// Until its first time message, an Oncore's generation may have been only presumed.
-    fn correct_generation(&mut self, frame: &[u8], now: Steady) {
+    fn correct_generation(&mut self, frame: &[u8], now: Monotonic) {
         if !self.protocol.is_oncore() || self.driver.last_time_message().is_some() {
             return;
         }

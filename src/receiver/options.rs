@@ -17,7 +17,7 @@ pub type SavedPositions = BTreeMap<String, Position>;
 
 /// `None` means "find out" for the first two, and "leave it as it is" for the rest.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Options {
+pub struct ReceiverSettings {
     pub family: Option<Family>,
     pub baud: Option<u32>,
     pub passive: bool,
@@ -37,7 +37,7 @@ pub struct Options {
     pub trust_clock_offset: bool,
 }
 
-impl Default for Options {
+impl Default for ReceiverSettings {
     fn default() -> Self {
         Self {
             family: None,
@@ -57,7 +57,7 @@ impl Default for Options {
     }
 }
 
-impl Options {
+impl ReceiverSettings {
     pub fn allows(&self, family: Family) -> bool {
         self.family.is_none_or(|chosen| chosen == family)
     }

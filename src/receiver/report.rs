@@ -1,15 +1,15 @@
 //! What every receiver family boils down to. These are facts; `pairing` judges them.
 
-use crate::time::{Nanos, Steady, UtcSecond};
+use crate::time::{Monotonic, Nanos, UtcSecond};
 
 /// A receiver's account of one second.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Report {
     /// When the first byte of the time message was read.
-    pub arrived: Steady,
+    pub arrived: Monotonic,
     pub label: Label,
     pub integrity: Integrity,
-    pub setup: Setup,
+    pub setup: SetupState,
     pub correction: Correction,
     /// How long after the top of the second the receiver is set to pulse.
     pub pulse_offset: Nanos,
@@ -60,7 +60,7 @@ pub enum Integrity {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Setup {
+pub enum SetupState {
     Confirmed,
     Pending,
     /// Commands get no reply at all.
@@ -79,7 +79,7 @@ pub enum Correction {
     /// Of the pulse after it, from a message of its own that arrived at `told`.
     Next {
         lateness: Nanos,
-        told: Steady,
+        told: Monotonic,
     },
     None,
 }
@@ -103,8 +103,8 @@ pub enum LeapNews {
 /// A timed reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Echo {
-    pub asked: Steady,
-    pub answered: Steady,
+    pub asked: Monotonic,
+    pub answered: Monotonic,
     /// When the time message before the reply arrived.
-    pub behind: Option<Steady>,
+    pub behind: Option<Monotonic>,
 }

@@ -1,7 +1,7 @@
 //! Repeats a request until it is answered, and notices one that never will be.
 
 use super::Context;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// An Oncore replies within 1.5 s.
 const RETRY: Nanos = Nanos::millis(2_400);
@@ -12,7 +12,7 @@ const TRIES: u8 = 3;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Request {
     /// When it was last sent, and the noise count then.
-    sent: Option<(Steady, u64)>,
+    sent: Option<(Monotonic, u64)>,
     /// Tries that failed though the line was clean.
     ignored: u8,
 }

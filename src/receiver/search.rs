@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use super::framer::{Frame, Kind};
 use super::oncore::{self, Command, Id};
-use super::{Family, Heard, Options, Output, Protocol, novatel};
-use crate::time::{Nanos, Steady};
+use super::{Family, Heard, Output, Protocol, ReceiverSettings, novatel};
+use crate::time::{Monotonic, Nanos};
 
 /// Both families' factory setting.
 pub const USUAL_BAUD: u32 = 9600;
@@ -23,9 +23,9 @@ const REPLIES_SPREAD: Nanos = Nanos::millis(300);
 pub struct Search {
     pub baud: u32,
     pub heard: Heard,
-    pub deadline: Steady,
+    pub deadline: Monotonic,
     /// When the last few lines were sent at this rate. A NovAtel owes a prompt for each.
-    pub lines: VecDeque<Steady>,
+    pub lines: VecDeque<Monotonic>,
     pub follows_silence: bool,
     home: u32,
     /// The receiver that has just fallen silent.
@@ -37,7 +37,7 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(baud: u32, lost: Option<Protocol>, now: Steady) -> Self {
+    pub fn new(baud: u32, lost: Option<Protocol>, now: Monotonic) -> Self {
         Self {
             baud,
             heard: Heard::Nothing,
@@ -53,11 +53,11 @@ impl Search {
     }
 
     /// Call before `tick`. An Oncore that answers, but not to @@Gd, probably has eight channels.
-    pub fn presumed(&self, now: Steady) -> Option<Protocol> {
+    pub fn presumed(&self, now: Monotonic) -> Option<Protocol> {
         (self.oncore_answered && now >= self.deadline).then_some(Protocol::Oncore8)
     }
 
-    pub fn tick(&mut self, options: &Options, now: Steady, out: &mut Vec<Output>) {
+    pub fn tick(&mut self, options: &ReceiverSettings, now: Monotonic, out: &mut Vec<Output>) {
         if now < self.deadline {
             return;
         }
@@ -79,7 +79,13 @@ impl Search {
         self.heard = self.heard.max(Heard::Garbage);
     }
 
-    pub fn hear(&mut self, frame: Frame, options: &Options, now: Steady, out: &mut Vec<Output>) -> Option<Protocol> {
+    pub fn hear(
+        &mut self,
+        frame: Frame,
+        options: &ReceiverSettings,
+        now: Monotonic,
+        out: &mut Vec<Output>,
+    ) -> Option<Protocol> {
         let found = match frame.kind {
             Kind::Oncore => {
                 self.note_oncore_reply(frame, options, now);
@@ -95,7 +101,7 @@ impl Search {
         found.filter(|protocol| options.allows(if protocol.is_oncore() { Family::Oncore } else { Family::Novatel }))
     }
 
-    fn note_oncore_reply(&mut self, frame: Frame, options: &Options, now: Steady) {
+    fn note_oncore_reply(&mut self, frame: Frame, options: &ReceiverSettings, now: Monotonic) {
         let was_asked = !options.passive && options.allows(Family::Oncore);
         if was_asked && !self.oncore_answered && matches!(Id::of(frame.bytes), Some(Id::Aw | Id::As)) {
             self.oncore_answered = true;
@@ -104,7 +110,7 @@ impl Search {
     }
 
     /// The command has no reply. The rate changes once it has had time to leave the port.
-    fn leave_nmea(&mut self, options: &Options, now: Steady, out: &mut Vec<Output>) {
+    fn leave_nmea(&mut self, options: &ReceiverSettings, now: Monotonic, out: &mut Vec<Output>) {
         if options.passive || !options.allows(Family::Oncore) || ![NMEA_BAUD, USUAL_BAUD].contains(&self.baud) {
             return;
         }
@@ -116,7 +122,7 @@ impl Search {
         }
     }
 
-    fn next_baud(&mut self, options: &Options) -> u32 {
+    fn next_baud(&mut self, options: &ReceiverSettings) -> u32 {
         self.turn += 1;
         let (round, place) = (self.turn / 3, self.turn % 3);
         let may_be_nmea = !options.passive && options.allows(Family::Oncore);
@@ -137,7 +143,7 @@ impl Search {
     }
 
     /// Only questions. A NovAtel answers the line ends with its prompt.
-    fn probe(&self, options: &Options) -> Vec<u8> {
+    fn probe(&self, options: &ReceiverSettings) -> Vec<u8> {
         if !options.allows(Family::Oncore) || (self.probes == 1 && self.lost.is_some_and(|lost| !lost.is_oncore())) {
             return novatel::EMPTY_LINE.to_vec();
         }

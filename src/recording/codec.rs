@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::stored::{Continuation, LeapTable, Start};
-use crate::engine::{Action, Engine, Event, Setup};
+use crate::engine::{Action, Engine, EngineSettings, Event};
 use crate::pairing::{Edge, Polarity, Reason, Stamp, Verdict};
-use crate::time::{HostTime, LeapFlag, Nanos, PtpTime, Steady, UtcTime};
+use crate::time::{HostTime, LeapFlag, Monotonic, Nanos, PtpTime, UtcTime};
 
 pub const NAME: &str = "ppsfeed recording ";
 pub const VERSION: u32 = 2;
@@ -88,7 +88,7 @@ fn json(value: &impl Serialize) -> Vec<u8> {
 #[derive(Debug, Default)]
 pub struct Encoder {
     pub bytes: Vec<u8>,
-    last: Steady,
+    last: Monotonic,
 }
 
 impl Encoder {
@@ -97,8 +97,8 @@ impl Encoder {
     }
 
     /// `running` is an engine that has already seen events.
-    pub fn start(&mut self, now: Steady, setup: &Setup, running: Option<&Engine>) {
-        self.last = Steady(0);
+    pub fn start(&mut self, now: Monotonic, setup: &EngineSettings, running: Option<&Engine>) {
+        self.last = Monotonic(0);
         self.record(
             tag::START,
             now,
@@ -110,12 +110,12 @@ impl Encoder {
     }
 
     /// An event, and what the engine did about it.
-    pub fn step(&mut self, now: Steady, event: Event, actions: &[Action]) {
+    pub fn step(&mut self, now: Monotonic, event: Event, actions: &[Action]) {
         self.event(now, event);
         actions.iter().for_each(|action| self.action(now, action));
     }
 
-    fn event(&mut self, now: Steady, event: Event) {
+    fn event(&mut self, now: Monotonic, event: Event) {
         let (tag, payload) = match event {
             Event::Bytes(bytes) => return self.record(tag::BYTES, now, bytes),
             Event::Tick => (tag::TICK, Vec::new()),
@@ -128,11 +128,11 @@ impl Encoder {
             Event::PtpStepped => (tag::PTP_STEPPED, Vec::new()),
             Event::PtpRetuned(ppb) => (tag::PTP_RETUNED, ppb.to_le_bytes().to_vec()),
             Event::LeapTable(table) => (tag::LEAP_TABLE, json(&LeapTable::from(table))),
-            Event::Edge(Edge { at, slack, stamp, polarity }) => {
+            Event::Edge(Edge { at, uncertainty, stamp, polarity }) => {
                 let polarity = (0..).zip(POLARITIES).find(|&(_, known)| known == polarity).map_or(0, |(code, _)| code);
-                let mut fields = vec![now.0.wrapping_sub(at.0), slack.0, polarity, stamp.nanos()];
-                if let Stamp::Ptp { host, host_slack, .. } = stamp {
-                    fields.extend([host_slack.0].into_iter().chain(host.map(|host| host.0)));
+                let mut fields = vec![now.0.wrapping_sub(at.0), uncertainty.0, polarity, stamp.nanos()];
+                if let Stamp::Ptp { host, host_uncertainty, .. } = stamp {
+                    fields.extend([host_uncertainty.0].into_iter().chain(host.map(|host| host.0)));
                 }
                 (if matches!(stamp, Stamp::Host(_)) { tag::KERNEL_EDGE } else { tag::PTP_EDGE }, numbers(&fields))
             }
@@ -140,7 +140,7 @@ impl Encoder {
         self.record(tag, now, &payload);
     }
 
-    fn action(&mut self, now: Steady, action: &Action) {
+    fn action(&mut self, now: Monotonic, action: &Action) {
         let record = match action {
             Action::Verdict(verdict) => Some(verdict_record(verdict, now)),
             _ => command_record(action),
@@ -150,7 +150,7 @@ impl Encoder {
         }
     }
 
-    fn record(&mut self, tag: u8, now: Steady, payload: &[u8]) {
+    fn record(&mut self, tag: u8, now: Monotonic, payload: &[u8]) {
         self.bytes.push(tag);
         put(&mut self.bytes, now.0.wrapping_sub(std::mem::replace(&mut self.last, now).0));
         put(&mut self.bytes, payload.len() as i64);
@@ -167,7 +167,7 @@ pub fn command_record(action: &Action) -> Option<(u8, Vec<u8>)> {
     }
 }
 
-fn verdict_record(verdict: &Verdict, now: Steady) -> (u8, Vec<u8>) {
+fn verdict_record(verdict: &Verdict, now: Monotonic) -> (u8, Vec<u8>) {
     let sample = match verdict.outcome {
         Ok(sample) => sample,
         Err(withheld) => return (tag::WITHHELD, withheld.reason.code().into()),
@@ -205,7 +205,7 @@ pub fn reason_of(payload: &[u8]) -> Option<Reason> {
 }
 
 /// `None` for a record that is no event, or is malformed. The leap table is the caller's to parse.
-pub fn event_of(tag: u8, now: Steady, payload: &[u8]) -> Option<Event<'_>> {
+pub fn event_of(tag: u8, now: Monotonic, payload: &[u8]) -> Option<Event<'_>> {
     Some(match tag {
         tag::BYTES => Event::Bytes(payload),
         tag::TICK => Event::Tick,
@@ -220,14 +220,14 @@ pub fn event_of(tag: u8, now: Steady, payload: &[u8]) -> Option<Event<'_>> {
         tag::KERNEL_EDGE | tag::PTP_EDGE => {
             let mut bytes = payload.iter().copied();
             let mut next = || take(&mut bytes);
-            let (age, slack, polarity, stamp) = (next()?, next()?, usize::try_from(next()?).ok()?, next()?);
+            let (age, uncertainty, polarity, stamp) = (next()?, next()?, usize::try_from(next()?).ok()?, next()?);
             let stamp = match tag {
                 tag::KERNEL_EDGE => Stamp::Host(HostTime(stamp)),
-                _ => Stamp::Ptp { ptp: PtpTime(stamp), host_slack: Nanos(next()?), host: next().map(HostTime) },
+                _ => Stamp::Ptp { ptp: PtpTime(stamp), host_uncertainty: Nanos(next()?), host: next().map(HostTime) },
             };
             Event::Edge(Edge {
-                at: Steady(now.0.wrapping_sub(age)),
-                slack: Nanos(slack),
+                at: Monotonic(now.0.wrapping_sub(age)),
+                uncertainty: Nanos(uncertainty),
                 stamp,
                 polarity: *POLARITIES.get(polarity)?,
             })

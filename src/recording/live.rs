@@ -10,10 +10,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use log::Level;
 
 use super::codec::{Encoder, NAME};
-use crate::engine::{Engine, Setup};
-use crate::support::fault::Trouble;
+use crate::engine::{Engine, EngineSettings};
+use crate::support::fault::LoggedFault;
 use crate::support::worker::Worker;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Seconds of recording that may wait for the disk.
 const BACKLOG: usize = 64;
@@ -41,12 +41,12 @@ struct Batch {
 
 pub struct Recorder {
     pub encoder: Encoder,
-    setup: Setup,
+    setup: EngineSettings,
     limit: u64,
     worker: Worker<Batch>,
     /// Set when a batch is lost. What follows is useless until the next start record.
     broken: Arc<AtomicBool>,
-    started: Steady,
+    started: Monotonic,
     starts: bool,
     /// The size of the current file; `None` before its first batch.
     written: Option<u64>,
@@ -54,7 +54,7 @@ pub struct Recorder {
 
 impl Recorder {
     /// An earlier recording at the path is rotated away. Any other file is refused.
-    pub fn new(path: &Path, limits: Limits, setup: Setup, now: Steady) -> io::Result<Self> {
+    pub fn new(path: &Path, limits: Limits, setup: EngineSettings, now: Monotonic) -> io::Result<Self> {
         Self::check_replaceable(path)?;
         let broken = Arc::new(AtomicBool::new(false));
         let mut files = Files {
@@ -62,7 +62,7 @@ impl Recorder {
             older: limits.older_files,
             current: None,
             intact: true,
-            trouble: Trouble::default(),
+            fault: LoggedFault::default(),
         };
         let flag = Arc::clone(&broken);
         let worker =
@@ -88,7 +88,7 @@ impl Recorder {
     }
 
     /// Hands over what has gathered. Called between events, about once a second.
-    pub fn flush(&mut self, engine: &Engine, now: Steady) {
+    pub fn flush(&mut self, engine: &Engine, now: Monotonic) {
         let bytes = std::mem::take(&mut self.encoder.bytes);
         let (size, starts) = (bytes.len() as u64, std::mem::take(&mut self.starts));
         if starts || !self.is_broken() {
@@ -119,7 +119,7 @@ struct Files {
     /// The open file, and the length of what is whole in it.
     current: Option<(File, u64)>,
     intact: bool,
-    trouble: Trouble,
+    fault: LoggedFault,
 }
 
 impl Files {
@@ -132,9 +132,9 @@ impl Files {
             self.intact = written.is_ok();
             match written {
                 Err(error) => {
-                    self.trouble.raise(Level::Warn, format!("cannot record to {}: {error}", self.path.display()))
+                    self.fault.raise(Level::Warn, format!("cannot record to {}: {error}", self.path.display()))
                 }
-                Ok(()) if !batch.starts && self.trouble.clear() => log::info!("recording again"),
+                Ok(()) if !batch.starts && self.fault.clear() => log::info!("recording again"),
                 Ok(()) => {}
             }
         }

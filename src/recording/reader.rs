@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Read};
 
 use super::Error;
 use super::codec::{self, LONGEST_RECORD, NAME, VERSION, tag};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// The daemon wakes every few seconds. A gap of a year is damage, not a freeze.
 const LONGEST_GAP: Nanos = Nanos::seconds(365 * 86_400);
@@ -13,7 +13,7 @@ const LONGEST_HEADER: u64 = 32;
 
 pub struct Record<'a> {
     pub tag: u8,
-    pub at: Steady,
+    pub at: Monotonic,
     pub payload: &'a [u8],
     /// How many bytes of the file it takes.
     pub size: u64,
@@ -22,7 +22,7 @@ pub struct Record<'a> {
 pub struct Reader<Input> {
     input: Input,
     payload: Vec<u8>,
-    now: Steady,
+    now: Monotonic,
     pub header_size: u64,
 }
 
@@ -33,7 +33,7 @@ impl<Input: BufRead> Reader<Input> {
         let version =
             str::from_utf8(&header).ok().and_then(|header| header.strip_prefix(NAME)?.strip_suffix('\n')?.parse().ok());
         match version.ok_or(Error::NotARecording)? {
-            ..=VERSION => Ok(Self { input, payload: Vec::new(), now: Steady(0), header_size: header.len() as u64 }),
+            ..=VERSION => Ok(Self { input, payload: Vec::new(), now: Monotonic(0), header_size: header.len() as u64 }),
             newer => Err(Error::TooNew(newer)),
         }
     }
@@ -57,7 +57,7 @@ impl<Input: BufRead> Reader<Input> {
         if tag != tag::START && !(0..LONGEST_GAP.0).contains(&elapsed) {
             return Ok(None);
         }
-        self.now = if tag == tag::START { Steady(elapsed) } else { self.now + Nanos(elapsed) };
+        self.now = if tag == tag::START { Monotonic(elapsed) } else { self.now + Nanos(elapsed) };
         self.payload.resize(length, 0);
         match self.input.read_exact(&mut self.payload) {
             Ok(()) => Ok(Some(Record { tag, at: self.now, payload: &self.payload, size: size + length as u64 })),

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use super::codec::{self, SampleRecord, tag};
 use super::reader::Record;
-use crate::engine::{LastMessage, Setup};
+use crate::engine::{EngineSettings, LastMessage};
 use crate::pairing::{Edge, Polarity, Reason, Sample, Stamp, Verdict};
-use crate::time::{GpsTime, HostTime, LeapTable, Nanos, PtpTime, Steady, UtcSecond, UtcTime};
+use crate::time::{GpsTime, HostTime, LeapTable, Monotonic, Nanos, PtpTime, UtcSecond, UtcTime};
 
 /// Room for a second or two of edges, however noisy a line that is served can be.
 const MOST_EDGES: usize = 64;
@@ -22,11 +22,11 @@ pub struct RecordedVerdicts {
     calibration: Nanos,
     leap_table: LeapTable,
     edges: VecDeque<Edge>,
-    last_dated: Option<Steady>,
+    last_dated: Option<Monotonic>,
 }
 
 impl RecordedVerdicts {
-    pub fn new(setup: &Setup) -> Self {
+    pub fn new(setup: &EngineSettings) -> Self {
         Self {
             passive: setup.receiver.passive,
             hardware_stamps: setup.hardware_stamps,
@@ -60,7 +60,7 @@ impl RecordedVerdicts {
         Some(verdict)
     }
 
-    fn withheld(&self, reason: Reason, now: Steady, message: Option<LastMessage>) -> Verdict {
+    fn withheld(&self, reason: Reason, now: Monotonic, message: Option<LastMessage>) -> Verdict {
         let no_message = matches!(
             reason,
             Reason::PortClosed | Reason::ReceiverSilent | Reason::Garbage | Reason::Nmea | Reason::NoMessage
@@ -73,7 +73,7 @@ impl RecordedVerdicts {
         Verdict { at, outcome: Err(reason.into()) }
     }
 
-    fn served(&self, record: SampleRecord, now: Steady, message: Option<LastMessage>) -> Verdict {
+    fn served(&self, record: SampleRecord, now: Monotonic, message: Option<LastMessage>) -> Verdict {
         let fixed_part = message.map_or(self.pulse_offset, |message| message.pulse_offset) + self.calibration;
         let since_1970 = record.utc - UtcTime(0);
         let unix = (since_1970 - fixed_part).nearest_seconds();
@@ -100,17 +100,17 @@ impl RecordedVerdicts {
         Verdict { at, outcome: Ok(sample) }
     }
 
-    fn edge_of(&self, record: &SampleRecord, now: Steady) -> Edge {
+    fn edge_of(&self, record: &SampleRecord, now: Monotonic) -> Edge {
         if let Some(edge) = self.edges.iter().rev().find(|edge| edge.stamp.nanos() == record.stamp) {
             return *edge;
         }
         // The edge is in the file before this one.
         let stamp = if self.hardware_stamps {
-            Stamp::Ptp { ptp: PtpTime(record.stamp), host: record.host, host_slack: Nanos::ZERO }
+            Stamp::Ptp { ptp: PtpTime(record.stamp), host: record.host, host_uncertainty: Nanos::ZERO }
         } else {
             Stamp::Host(HostTime(record.stamp))
         };
-        Edge { at: now - record.age, slack: Nanos::ZERO, stamp, polarity: Polarity::Unknown }
+        Edge { at: now - record.age, uncertainty: Nanos::ZERO, stamp, polarity: Polarity::Unknown }
     }
 }
 

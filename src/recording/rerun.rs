@@ -13,11 +13,11 @@ use super::reader::Record;
 use super::recorded::{RecordedVerdicts, same_outcome};
 use super::stored::{Continuation, LeapTable};
 use super::version1;
-use crate::engine::{Action, Engine, Event, Setup};
+use crate::engine::{Action, Engine, EngineSettings, Event};
 use crate::pairing::Verdict;
 use crate::receiver::oncore::Identity;
 use crate::receiver::{Health, novatel};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Verdicts dated closer together than this are about the same second.
 const SAME_SECOND: Nanos = Nanos::millis(500);
@@ -35,9 +35,9 @@ pub struct Judged {
 
 /// What the two runs made of one second.
 struct Slot {
-    at: Steady,
+    at: Monotonic,
     /// When the first of the two verdicts was given.
-    opened: Steady,
+    opened: Monotonic,
     steps: u32,
     present: Option<Verdict>,
     recorded: Option<Verdict>,
@@ -54,12 +54,12 @@ pub struct Rerun {
     listening: bool,
     /// What the receiver said before the file began.
     identity: Option<Identity>,
-    now: Steady,
+    now: Monotonic,
     steps: u32,
 }
 
 impl Rerun {
-    pub fn new(setup: Setup, now: Steady, steps: u32) -> Self {
+    pub fn new(setup: EngineSettings, now: Monotonic, steps: u32) -> Self {
         Self {
             recorded: RecordedVerdicts::new(&setup),
             engine: Engine::new(setup, now),
@@ -202,7 +202,7 @@ impl Rerun {
         self.slots[place].recorded = Some(verdict);
     }
 
-    fn open_slot(&mut self, at: Steady) -> usize {
+    fn open_slot(&mut self, at: Monotonic) -> usize {
         let place = self.slots.partition_point(|slot| slot.at <= at);
         self.slots.insert(place, Slot { at, opened: self.now, steps: self.steps, present: None, recorded: None });
         place

@@ -136,25 +136,25 @@ stored_struct!(Leap for time::Leap { midnight: i64, before: i64, after: i64 });
 
 impl Default for Setup {
     fn default() -> Self {
-        engine::Setup::default().into()
+        engine::EngineSettings::default().into()
     }
 }
 
 impl Default for ReceiverOptions {
     fn default() -> Self {
-        receiver::Options::default().into()
+        receiver::ReceiverSettings::default().into()
     }
 }
 
 impl Default for PairingOptions {
     fn default() -> Self {
-        pairing::Options::default().into()
+        pairing::PairingSettings::default().into()
     }
 }
 
-impl From<engine::Setup> for Setup {
-    fn from(setup: engine::Setup) -> Self {
-        let engine::Setup { receiver, pairing, hardware_stamps, saved_positions, leap_table } = setup;
+impl From<engine::EngineSettings> for Setup {
+    fn from(setup: engine::EngineSettings) -> Self {
+        let engine::EngineSettings { receiver, pairing, hardware_stamps, saved_positions, leap_table } = setup;
         Self {
             receiver: receiver.into(),
             pairing: pairing.into(),
@@ -165,7 +165,7 @@ impl From<engine::Setup> for Setup {
     }
 }
 
-impl From<Setup> for engine::Setup {
+impl From<Setup> for engine::EngineSettings {
     fn from(stored: Setup) -> Self {
         Self {
             receiver: stored.receiver.into(),
@@ -177,9 +177,9 @@ impl From<Setup> for engine::Setup {
     }
 }
 
-impl From<receiver::Options> for ReceiverOptions {
-    fn from(options: receiver::Options) -> Self {
-        let receiver::Options {
+impl From<receiver::ReceiverSettings> for ReceiverOptions {
+    fn from(options: receiver::ReceiverSettings) -> Self {
+        let receiver::ReceiverSettings {
             family,
             baud,
             passive,
@@ -212,7 +212,7 @@ impl From<receiver::Options> for ReceiverOptions {
     }
 }
 
-impl From<ReceiverOptions> for receiver::Options {
+impl From<ReceiverOptions> for receiver::ReceiverSettings {
     fn from(stored: ReceiverOptions) -> Self {
         Self {
             family: stored.family.map(Into::into),
@@ -232,9 +232,9 @@ impl From<ReceiverOptions> for receiver::Options {
     }
 }
 
-impl From<pairing::Options> for PairingOptions {
-    fn from(options: pairing::Options) -> Self {
-        let pairing::Options { era, calibration, pulse_width, allow_no_traim, skip_link_check } = options;
+impl From<pairing::PairingSettings> for PairingOptions {
+    fn from(options: pairing::PairingSettings) -> Self {
+        let pairing::PairingSettings { era, calibration, pulse_width, allow_no_traim, skip_link_check } = options;
         Self {
             era: EraStart { not_before: era.start().unix },
             calibration: calibration.0,
@@ -245,7 +245,7 @@ impl From<pairing::Options> for PairingOptions {
     }
 }
 
-impl From<PairingOptions> for pairing::Options {
+impl From<PairingOptions> for pairing::PairingSettings {
     fn from(stored: PairingOptions) -> Self {
         Self {
             era: Era::starting_at(stored.era.not_before),

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::stored::Continuation;
 use crate::pairing::{Edge, Polarity, Stamp};
-use crate::time::{HostTime, Nanos, PtpTime, Steady};
+use crate::time::{HostTime, Monotonic, Nanos, PtpTime};
 
 /// Also gives the edges that came just before the file.
 pub fn read_checkpoint(payload: &[u8]) -> (Continuation, Vec<Edge>) {
@@ -30,8 +30,8 @@ fn edge(edge: &Value) -> Option<Edge> {
         None => Stamp::Ptp {
             ptp: PtpTime(field(edge, "/stamp/Ptp/ptp")?),
             host: field(edge, "/stamp/Ptp/host").map(HostTime),
-            host_slack: Nanos(field(edge, "/stamp/Ptp/host_slack")?),
+            host_uncertainty: Nanos(field(edge, "/stamp/Ptp/host_slack")?),
         },
     };
-    Some(Edge { at: Steady(field(edge, "/at")?), slack: Nanos::ZERO, stamp, polarity: Polarity::Unknown })
+    Some(Edge { at: Monotonic(field(edge, "/at")?), uncertainty: Nanos::ZERO, stamp, polarity: Polarity::Unknown })
 }

@@ -11,7 +11,7 @@ use super::latency::Latency;
 use super::random_receivers::{random_novatel, random_oncore};
 use super::world::{Outcome, World};
 use super::{BILLION, Calendar, Host, Model, Second};
-use crate::engine::Setup;
+use crate::engine::EngineSettings;
 use crate::pairing::Stamp;
 use crate::time::{Leap, LeapTable, Nanos};
 
@@ -61,7 +61,7 @@ struct Trial {
     random: Rng,
     calendar: Calendar,
     host: Host,
-    setup: Setup,
+    setup: EngineSettings,
     is_oncore: bool,
     loses_messages: bool,
     /// The second being played.
@@ -79,7 +79,7 @@ pub fn run(seed: u64, tally: &mut Tally) {
     });
     let start =
         if leap.is_some() { MIDNIGHT - random.i64(5..400) } else { MIDNIGHT + random.i64(-100_000_000..300_000_000) };
-    let mut setup = Setup::default();
+    let mut setup = EngineSettings::default();
     setup.receiver.passive = random.u8(..5) == 0;
     // Once a deleted second is past, only the list tells an eight-channel receiver's lower count from a stale one.
     if let Some(leap) = leap.filter(|leap| setup.receiver.passive || leap.after < leap.before || random.bool()) {
@@ -249,7 +249,7 @@ impl Trial {
         let may_blur = [index - 1, index].into_iter().filter_map(staged_at).any(may_blur);
         let limit = if may_blur { blur(&self.host) } else { 1 };
         let host_error = match sample.edge.stamp {
-            Stamp::Ptp { host: Some(host), host_slack, .. } => (host - edge.host).abs() - host_slack,
+            Stamp::Ptp { host: Some(host), host_uncertainty, .. } => (host - edge.host).abs() - host_uncertainty,
             _ => Nanos::ZERO,
         };
         let faults = [

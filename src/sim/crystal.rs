@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::oncore::{Oncore, Variant};
 use super::{BILLION, Calendar, Model, gaussian};
 use crate::ptp::servo::{Adjustment, Servo};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// The servo acts when the second's messages are in.
 const ACTS_AT: f64 = 0.3;
@@ -57,7 +57,7 @@ impl Bench {
             let noise = self.residual * gaussian(&mut random) + self.resolution * (random.f64() - 0.5);
             let measured = (!withheld(index)).then(|| Nanos::rounded(error + sawtooth + noise));
             error += ACTS_AT * (crystal + steering);
-            if let Some(Adjustment { step, frequency_ppb }) = controller.act(Steady(index * BILLION), measured) {
+            if let Some(Adjustment { step, frequency_ppb }) = controller.act(Monotonic(index * BILLION), measured) {
                 steering = frequency_ppb;
                 if step != Nanos::ZERO {
                     error += step.as_f64() + self.step_error;
@@ -73,15 +73,15 @@ impl Bench {
 }
 
 pub trait Controller {
-    fn act(&mut self, top: Steady, error: Option<Nanos>) -> Option<Adjustment>;
+    fn act(&mut self, top: Monotonic, error: Option<Nanos>) -> Option<Adjustment>;
 }
 
 pub fn our_servo() -> impl Controller {
-    Servo::new(0.0, 500_000.0, Steady(0))
+    Servo::new(0.0, 500_000.0, Monotonic(0))
 }
 
 impl Controller for Servo {
-    fn act(&mut self, top: Steady, error: Option<Nanos>) -> Option<Adjustment> {
+    fn act(&mut self, top: Monotonic, error: Option<Nanos>) -> Option<Adjustment> {
         let now = top + Nanos::rounded(ACTS_AT * 1e9);
         match error {
             Some(error) => self.sample(top, error, now),
@@ -99,7 +99,7 @@ pub struct ProportionalIntegral {
 }
 
 impl Controller for ProportionalIntegral {
-    fn act(&mut self, _: Steady, error: Option<Nanos>) -> Option<Adjustment> {
+    fn act(&mut self, _: Monotonic, error: Option<Nanos>) -> Option<Adjustment> {
         let error = error?;
         let Some(integral) = &mut self.integral else {
             let rate = (error - self.first.replace(error)?).as_f64();

@@ -3,7 +3,7 @@
 use super::BILLION;
 use super::latency::Latency;
 use crate::device::pulse::HostReading;
-use crate::time::{HostTime, Nanos, PtpTime, Steady};
+use crate::time::{HostTime, Monotonic, Nanos, PtpTime};
 
 const BOOTED_AGO: i64 = 1_000 * BILLION;
 /// The PTP clock's own error. It runs free.
@@ -62,13 +62,13 @@ impl Host {
         self.crystal_ppm * 1_000 + self.wander_ppb
     }
 
-    pub fn steady(&self, now: i64) -> Steady {
-        Steady(self.monotonic_reading + scaled(now - self.since, self.crystal_ppb()))
+    pub fn monotonic(&self, now: i64) -> Monotonic {
+        Monotonic(self.monotonic_reading + scaled(now - self.since, self.crystal_ppb()))
     }
 
-    /// A true time by which the steady clock has reached this.
-    pub fn when(&self, steady: Steady) -> i64 {
-        let to_go = i128::from(steady.0 - self.monotonic_reading);
+    /// A true time by which the monotonic clock has reached this.
+    pub fn when(&self, monotonic: Monotonic) -> i64 {
+        let to_go = i128::from(monotonic.0 - self.monotonic_reading);
         self.since + (to_go * i128::from(BILLION) / i128::from(BILLION + self.crystal_ppb())) as i64 + 2
     }
 
@@ -83,7 +83,7 @@ impl Host {
     }
 
     pub fn read(&self, now: i64) -> HostReading {
-        HostReading { host: self.clock(now), steady: self.steady(now), slack: Nanos(40) }
+        HostReading { host: self.clock(now), monotonic: self.monotonic(now), uncertainty: Nanos(40) }
     }
 
     pub fn adjust(&mut self, now: i64, step: i64, slew_ppm: i64) {
@@ -105,7 +105,7 @@ impl Host {
 
     fn count_from(&mut self, now: i64) {
         self.reading = self.clock(now).0;
-        self.monotonic_reading = self.steady(now).0;
+        self.monotonic_reading = self.monotonic(now).0;
         self.since = now;
     }
 }

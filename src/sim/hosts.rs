@@ -4,7 +4,7 @@ use super::latency::Latency;
 use super::oncore::{Oncore, Variant};
 use super::world::World;
 use super::{BILLION, Calendar, Host};
-use crate::engine::Setup;
+use crate::engine::EngineSettings;
 
 /// A day in January 2027.
 const START: i64 = 1_800_000_000;
@@ -31,12 +31,12 @@ pub fn serve(latency: Latency, crystal_ppm: i64, seconds: i64, seed: u64) -> Ser
     let mut host = Host { latency, crystal_ppm, ..Host::reading(START * BILLION) };
     // USB frames can begin anywhere in the second.
     host.monotonic_reading += random.i64(0..BILLION);
-    let mut world = World::new(Oncore::new(Variant::M12Timing).holding(), host, Setup::default(), seed);
+    let mut world = World::new(Oncore::new(Variant::M12Timing).holding(), host, EngineSettings::default(), seed);
     let mut all_latencies = 0;
     for index in 0..seconds {
         world.play(&Calendar { start: START, leap: None }.second(index));
         let top = index * BILLION;
-        all_latencies += (0..DRAWS).map(|_| latency.of_edge(top, host.steady(top), &mut random)).sum::<i64>();
+        all_latencies += (0..DRAWS).map(|_| latency.of_edge(top, host.monotonic(top), &mut random)).sum::<i64>();
     }
 
     let mut served_seconds = Vec::new();

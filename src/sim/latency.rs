@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{BILLION, gaussian};
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 const MICROSECOND: f64 = 1_000.0;
 
@@ -32,7 +32,7 @@ pub enum Latency {
 
 impl Latency {
     /// `at` is the edge's true time, and `monotonic` what the host's crystal has counted by then.
-    pub fn of_edge(self, at: i64, monotonic: Steady, random: &mut Rng) -> i64 {
+    pub fn of_edge(self, at: i64, monotonic: Monotonic, random: &mut Rng) -> i64 {
         let microseconds = match self {
             Self::None => 0.0,
             Self::Pi4 => 6.0 + 0.6 * gaussian(random) + pi4_tail(random),

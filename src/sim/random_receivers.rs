@@ -4,11 +4,11 @@ use fastrand::Rng;
 
 use super::novatel::Novatel;
 use super::oncore::{Oncore, Variant};
-use crate::receiver::Options;
+use crate::receiver::ReceiverSettings;
 use crate::time::Nanos;
 
 /// Also chooses the options that suit it.
-pub fn random_oncore(options: &mut Options, random: &mut Rng) -> Oncore {
+pub fn random_oncore(options: &mut ReceiverSettings, random: &mut Rng) -> Oncore {
     let variants = [
         Variant::M12Timing,
         Variant::M12Timing,
@@ -50,7 +50,7 @@ pub fn random_oncore(options: &mut Options, random: &mut Rng) -> Oncore {
         .fold(model, |model, (name, value)| if random.bool() { model.with(name, value) } else { model })
 }
 
-pub fn random_novatel(options: &Options, random: &mut Rng) -> Novatel {
+pub fn random_novatel(options: &ReceiverSettings, random: &mut Rng) -> Novatel {
     let log = ["TM1A", "TM1B", "TIMEA", "TIMEB"][random.usize(..4)];
     let mut model = if options.passive { Novatel::broadcasting(log) } else { Novatel::new(log.starts_with("TM1")) };
     model.drift = [0, 0, 1_600][random.usize(..3)];

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::{BILLION, Host, Model, Second, edges, gaussian};
 use crate::device::pulse::{PtpReading, Stamps};
-use crate::engine::{Action, Engine, Event, Setup};
+use crate::engine::{Action, Engine, EngineSettings, Event};
 use crate::pairing::{Polarity, Verdict};
 use crate::recording::Encoder;
 use crate::time::{HostTime, Nanos, PtpTime};
@@ -56,7 +56,7 @@ enum Happening {
 pub struct World<M> {
     pub model: M,
     pub host: Host,
-    pub setup: Setup,
+    pub setup: EngineSettings,
     /// `None` while the daemon is dead.
     pub engine: Option<Engine>,
     pub recording: Option<Encoder>,
@@ -80,11 +80,11 @@ pub struct World<M> {
 }
 
 impl<M: Model> World<M> {
-    pub fn new(model: M, host: Host, setup: Setup, seed: u64) -> Self {
+    pub fn new(model: M, host: Host, setup: EngineSettings, seed: u64) -> Self {
         Self {
             model,
             host,
-            setup: Setup { hardware_stamps: host.ptp_delay.is_some(), ..setup },
+            setup: EngineSettings { hardware_stamps: host.ptp_delay.is_some(), ..setup },
             engine: None,
             recording: None,
             outcomes: Vec::new(),
@@ -159,12 +159,12 @@ impl<M: Model> World<M> {
         }
         let starting = self.engine.is_none();
         if starting {
-            let engine = self.engine.insert(Engine::new(self.setup.clone(), self.host.steady(self.now)));
+            let engine = self.engine.insert(Engine::new(self.setup.clone(), self.host.monotonic(self.now)));
             (self.baud, self.stamps, self.steps_noticed) = (engine.baud(), Stamps::default(), self.steps);
             self.unread_edges.clear();
             self.recording
                 .iter_mut()
-                .for_each(|recording| recording.start(self.host.steady(self.now), &self.setup, None));
+                .for_each(|recording| recording.start(self.host.monotonic(self.now), &self.setup, None));
         }
         if starting || unplugged != before.unplugged {
             self.baud = self.engine.as_ref().map_or(self.baud, Engine::baud);
@@ -226,7 +226,7 @@ impl<M: Model> World<M> {
             return;
         }
         let jitter = (gaussian(&mut self.random).clamp(-4.0, 4.0) * self.host.jitter).round() as i64;
-        let latency = self.host.latency.of_edge(at, self.host.steady(at), &mut self.random);
+        let latency = self.host.latency.of_edge(at, self.host.monotonic(at), &mut self.random);
         let stamped = at + latency;
         let stamp =
             jitter + if self.host.ptp_delay.is_some() { self.host.ptp(stamped).0 } else { self.host.clock(stamped).0 };
@@ -247,7 +247,7 @@ impl<M: Model> World<M> {
         for edge in std::mem::take(&mut self.unread_edges) {
             let now = self.host.read(self.now);
             let converted = if self.host.ptp_delay.is_some() {
-                let read = PtpReading { ptp: self.host.ptp(self.now), host: now.host, slack: Nanos(300) };
+                let read = PtpReading { ptp: self.host.ptp(self.now), host: now.host, uncertainty: Nanos(300) };
                 self.stamps.ptp_edge(PtpTime(edge.stamp), read, now)
             } else {
                 self.stamps.kernel_edge(
@@ -268,7 +268,7 @@ impl<M: Model> World<M> {
 
     fn feed(&mut self, event: Event) {
         let Some(engine) = &mut self.engine else { return };
-        let (now, mut actions) = (self.host.steady(self.now), Vec::new());
+        let (now, mut actions) = (self.host.monotonic(self.now), Vec::new());
         engine.handle(now, event, &mut actions);
         if let Some(recording) = &mut self.recording {
             recording.step(now, event, &actions);

@@ -3,9 +3,9 @@
 use log::Level;
 
 #[derive(Debug, Default)]
-pub struct Trouble(Option<String>);
+pub struct LoggedFault(Option<String>);
 
-impl Trouble {
+impl LoggedFault {
     pub fn raise(&mut self, level: Level, text: String) {
         if self.0.as_ref() != Some(&text) {
             log::log!(level, "{text}");

@@ -128,7 +128,7 @@ macro_rules! scale {
 shifts_by_nanos!(Nanos);
 scale! {
     /// The host's bare oscillator (`CLOCK_MONOTONIC_RAW`): never stepped or slewed.
-    Steady
+    Monotonic
 }
 scale! {
     /// The host's `CLOCK_REALTIME`, which may read anything.

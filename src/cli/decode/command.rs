@@ -8,7 +8,7 @@ use crate::cli::decode::Decoder;
 use crate::cli::{Outcome, in_file, remark};
 use crate::receiver::framer::Framer;
 use crate::support::capture::unwrap_text;
-use crate::time::{Era, Steady};
+use crate::time::{Era, Monotonic};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,8 +34,8 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     while !ended {
         let length = input.read(&mut buffer).map_err(in_file(&args.file))?;
         ended = length == 0;
-        framer.push(&buffer[..length], Steady(0));
-        while let Some(frame) = if ended { framer.next_at_end() } else { framer.next(Steady(0)) } {
+        framer.push(&buffer[..length], Monotonic(0));
+        while let Some(frame) = if ended { framer.next_at_end() } else { framer.next(Monotonic(0)) } {
             decoder.take(frame, &mut decoded);
         }
         if ended {

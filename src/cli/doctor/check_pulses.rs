@@ -7,7 +7,7 @@ use super::{Facts, Findings};
 use crate::daemon::status::State;
 use crate::device::pulse::{Origin, Slope};
 use crate::pairing::{Reason, WIDEST_PULSE};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// With this much delay, other traffic soon pushes a message past the next pulse.
 const SLOW: Nanos = Nanos::millis(500);
@@ -15,7 +15,7 @@ const SLOW: Nanos = Nanos::millis(500);
 const AFTER_TRAILING_EDGE: Nanos = Nanos::millis(750);
 
 impl PulseInput {
-    fn times(&self, slope: Slope) -> impl DoubleEndedIterator<Item = Steady> {
+    fn times(&self, slope: Slope) -> impl DoubleEndedIterator<Item = Monotonic> {
         self.edges.iter().filter(move |&&(_, own)| own == slope).map(|&(at, _)| at)
     }
 

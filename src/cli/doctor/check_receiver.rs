@@ -4,7 +4,7 @@ use super::Grade::{Failure, Good, Skipped, Warning};
 use super::{Facts, Findings};
 use crate::pairing::{Reason, doubt_of_integrity};
 use crate::receiver::oncore::{Antenna, Id, Message, Setting};
-use crate::receiver::{Heard, Integrity, Label, Report, Setup, TRAIM_UNKNOWN_WARNING};
+use crate::receiver::{Heard, Integrity, Label, Report, SetupState, TRAIM_UNKNOWN_WARNING};
 use crate::time::UtcSecond;
 
 pub fn advice(reason: Reason) -> String {
@@ -121,8 +121,8 @@ fn time(facts: &Facts, report: &Report, findings: &mut Findings) {
     // The daemon puts these right, unless it may not write.
     let leftover = if settings.receiver.passive { Failure } else { Warning };
     match report.setup {
-        Setup::HundredPps => findings.add(leftover, "settings", advice(Reason::HundredPps)),
-        Setup::LocalTime => findings.add(leftover, "settings", advice(Reason::LocalTime)),
+        SetupState::HundredPps => findings.add(leftover, "settings", advice(Reason::HundredPps)),
+        SetupState::LocalTime => findings.add(leftover, "settings", advice(Reason::LocalTime)),
         _ if report.pulse_offset != settings.receiver.pulse_offset => {
             let offset = report.pulse_offset;
             findings.add(

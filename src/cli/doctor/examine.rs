@@ -20,8 +20,8 @@ use crate::pairing::Polarity;
 use crate::receiver::framer::{Framer, Kind};
 use crate::receiver::oncore::{Command, Id, Message};
 use crate::receiver::search::USUAL_BAUD;
-use crate::receiver::{Options, Output, Protocol, Receiver, SavedPositions};
-use crate::time::{HostTime, Nanos, Steady};
+use crate::receiver::{Output, Protocol, Receiver, ReceiverSettings, SavedPositions};
+use crate::time::{HostTime, Monotonic, Nanos};
 
 /// Long enough for a reply, and for two pulses.
 const LISTEN: Nanos = Nanos::millis(2_600);
@@ -37,7 +37,7 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
     let host_year = host_clock::date().civil().year;
     let mut facts =
         Facts { settings, daemon, host_year, configurations: time_daemons::read_configurations(), ..Facts::default() };
-    let (started, sources) = (host_clock::steady(), open_pulse_inputs(&mut facts));
+    let (started, sources) = (host_clock::monotonic(), open_pulse_inputs(&mut facts));
     match (facts.settings.serial.clone(), &facts.daemon) {
         (_, Some(status)) => facts.health = status.receiver.clone(),
         (Some(serial), None) => facts.port_error = listen(&serial, &mut facts).err(),
@@ -45,7 +45,7 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
     }
     facts.is_usb = facts.settings.serial.as_deref().is_some_and(serial::is_usb);
     if sources.iter().any(Option::is_some) {
-        std::thread::sleep((started + LISTEN - host_clock::steady()).to_duration());
+        std::thread::sleep((started + LISTEN - host_clock::monotonic()).to_duration());
     }
     for (input, source) in facts.pulse_inputs.iter_mut().zip(sources) {
         collect_edges(input, source, started);
@@ -112,10 +112,10 @@ fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
     listed.into_iter().map(open).collect()
 }
 
-fn collect_edges(input: &mut PulseInput, source: Option<KernelPps>, started: Steady) {
+fn collect_edges(input: &mut PulseInput, source: Option<KernelPps>, started: Monotonic) {
     let (edges, now) = (source.map_or(Ok(Vec::new()), |mut source| source.read()), host_clock::reading());
-    let placed = |stamp: HostTime| now.steady - (now.host - stamp);
-    input.seconds = (now.steady - started).as_seconds_f64();
+    let placed = |stamp: HostTime| now.monotonic - (now.host - stamp);
+    input.seconds = (now.monotonic - started).as_seconds_f64();
     for edge in edges.map_err(|why| input.error = Some(why)).unwrap_or_default() {
         if let RawEdge::Kernel(stamp, polarity) = edge {
             input.edges.push((placed(stamp), if polarity == Polarity::Chosen { Slope::Assert } else { Slope::Clear }));
@@ -130,7 +130,9 @@ fn listen(serial: &Path, facts: &mut Facts) -> Result<(), String> {
     facts.port_holders = serial::other_holders(serial);
     let mut conversation = Conversation::new(port);
     let heard = conversation.find(&options, false).and_then(|found| match found {
-        Ok((protocol, baud)) => question(&conversation, protocol, Options { baud: Some(baud), ..options }, facts),
+        Ok((protocol, baud)) => {
+            question(&conversation, protocol, ReceiverSettings { baud: Some(baud), ..options }, facts)
+        }
         Err(heard) => {
             facts.health.heard = heard;
             Ok(())
@@ -143,12 +145,12 @@ fn listen(serial: &Path, facts: &mut Facts) -> Result<(), String> {
 fn question(
     conversation: &Conversation,
     protocol: Protocol,
-    options: Options,
+    options: ReceiverSettings,
     facts: &mut Facts,
 ) -> Result<(), String> {
     let (may_ask, baud) = (protocol.is_oncore() && !options.passive, options.baud.unwrap_or_default());
-    let mut receiver = Receiver::new(Options { passive: true, ..options }, SavedPositions::new());
-    receiver.opened_on(protocol, host_clock::steady());
+    let mut receiver = Receiver::new(ReceiverSettings { passive: true, ..options }, SavedPositions::new());
+    receiver.opened_on(protocol, host_clock::monotonic());
     let (periodic, own): (_, &[Id]) = if protocol == Protocol::Oncore12 {
         ([Id::Ha, Id::Hn], &[Id::Gd, Id::Ge])
     } else {
@@ -170,11 +172,11 @@ fn question(
 }
 
 fn hear(conversation: &Conversation, receiver: &mut Receiver, facts: &mut Facts) -> Result<(), String> {
-    let (end, mut outputs) = (host_clock::steady() + LISTEN, Vec::new());
+    let (end, mut outputs) = (host_clock::monotonic() + LISTEN, Vec::new());
     let mut framer = Framer::default();
-    while host_clock::steady() < end {
+    while host_clock::monotonic() < end {
         let bytes = conversation.read(end)?;
-        let now = host_clock::steady();
+        let now = host_clock::monotonic();
         receiver.step(now, &bytes, false, &mut outputs);
         if !bytes.is_empty() {
             facts.health = receiver.health();

@@ -10,7 +10,7 @@ use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
 use crate::receiver::oncore::{Id, Message};
 use crate::receiver::{Health, Report};
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 #[derive(Debug, Default)]
 pub struct Facts {
@@ -42,7 +42,7 @@ pub struct PulseInput {
     pub chosen: bool,
     pub error: Option<String>,
     /// What came in `seconds`.
-    pub edges: Vec<(Steady, Slope)>,
+    pub edges: Vec<(Monotonic, Slope)>,
     pub seconds: f64,
 }
 

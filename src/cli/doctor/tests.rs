@@ -8,11 +8,11 @@ use crate::device::pulse::Slope;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
 use crate::receiver::oncore::Antenna;
-use crate::receiver::{Health, Heard, Options, Output, Receiver};
+use crate::receiver::{Health, Heard, Output, Receiver, ReceiverSettings};
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::{Calendar, Model, Second};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 const SEGMENT: shm::Facts = shm::Facts { size: 96, owner: 0, mode: 0o600, attached: 1 };
 
@@ -22,7 +22,7 @@ fn m12() -> Oncore {
 
 fn input(path: &str, chosen: bool, pattern: &[(i64, Slope)]) -> PulseInput {
     let edges = (0..4).flat_map(|second| {
-        pattern.iter().map(move |&(millis, slope)| (Steady(0) + Nanos::millis(1000 * second + millis), slope))
+        pattern.iter().map(move |&(millis, slope)| (Monotonic(0) + Nanos::millis(1000 * second + millis), slope))
     });
     PulseInput {
         device: Device { path: path.into(), ..Device::default() },
@@ -35,13 +35,15 @@ fn input(path: &str, chosen: bool, pattern: &[(i64, Slope)]) -> PulseInput {
 
 /// A healthy server, with four seconds of this receiver's messages.
 fn server(mut model: Oncore, stage: impl Fn(&mut Second)) -> Facts {
-    let (mut receiver, mut outputs) =
-        (Receiver::new(Options { passive: true, ..Options::default() }, Default::default()), Vec::new());
-    receiver.opened(Steady(0));
+    let (mut receiver, mut outputs) = (
+        Receiver::new(ReceiverSettings { passive: true, ..ReceiverSettings::default() }, Default::default()),
+        Vec::new(),
+    );
+    receiver.opened(Monotonic(0));
     for index in 0..4 {
         let mut second = Calendar { start: 1_800_000_000, leap: None }.second(index);
         stage(&mut second);
-        receiver.step(Steady(second.latency) + Nanos::seconds(index), &model.burst(&second), false, &mut outputs);
+        receiver.step(Monotonic(second.latency) + Nanos::seconds(index), &model.burst(&second), false, &mut outputs);
     }
     Facts {
         settings: Settings {

@@ -45,8 +45,8 @@ impl Session<'_> {
             &["VERSIONA", "BESTPOSA"]
         };
         logs.iter().for_each(|log| self.talk.port.write(format!("LOG {log} ONCE\r\n").as_bytes()));
-        let (deadline, mut bytes) = (host_clock::steady() + REPLY_WITHIN, Vec::new());
-        while host_clock::steady() < deadline {
+        let (deadline, mut bytes) = (host_clock::monotonic() + REPLY_WITHIN, Vec::new());
+        while host_clock::monotonic() < deadline {
             bytes.extend(self.talk.read(deadline)?);
         }
         let text = String::from_utf8_lossy(&bytes);

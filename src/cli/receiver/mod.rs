@@ -17,7 +17,7 @@ use crate::daemon::state::{self, PositionFile};
 use crate::device::serial::{OpenError, Port};
 use crate::pairing::Reason;
 use crate::receiver::search::USUAL_BAUD;
-use crate::receiver::{Heard, Options, Position, Protocol};
+use crate::receiver::{Heard, Position, Protocol, ReceiverSettings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -81,7 +81,7 @@ enum Almanac {
 struct Session<'a> {
     talk: Conversation,
     protocol: Protocol,
-    options: Options,
+    options: ReceiverSettings,
     positions: PositionFile,
     out: &'a mut dyn Write,
 }
@@ -114,7 +114,7 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
     let flags = [("serial", &args.serial), ("baud", &args.baud), ("receiver", &args.receiver)];
     let settings = SettingsArgs::from_parts(args.config.clone(), &flags).load_or_packaged()?;
     let serial = settings.serial.as_ref().ok_or(Error::Usage("name the receiver's port with --serial".into()))?;
-    let options = settings.engine_setup().receiver;
+    let options = settings.engine_settings().receiver;
     if options.passive {
         return Err(Error::Usage(
             "the configuration is `passive`, so nothing may be sent. Name the port with --serial instead".into(),

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::schedule::Window;
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 /// A verdict comes up to two seconds after its edge, and a noisy line has several windows in each.
 const HOLDS_KEPT: usize = 32;
@@ -28,7 +28,7 @@ impl Coverage {
         self.holds.push_back(hold);
     }
 
-    pub fn edge_served(&mut self, at: Steady) {
+    pub fn edge_served(&mut self, at: Monotonic) {
         let covered = self.holds.iter().any(|hold| hold.opens <= at && at <= hold.closes);
         self.misses = self.misses << 1 | u64::from(!covered);
         let limit = if self.poor { POOR_UNTIL_MISSES } else { POOR_FROM_MISSES };
@@ -47,7 +47,7 @@ mod tests {
 
     fn serve(coverage: &mut Coverage, seconds: std::ops::Range<i64>, request_late_by: Nanos) {
         for second in seconds {
-            let edge = Steady(0) + Nanos::seconds(second);
+            let edge = Monotonic(0) + Nanos::seconds(second);
             coverage.held(Window { opens: edge - Nanos::millis(2) + request_late_by, closes: edge + Nanos::millis(9) });
             coverage.edge_served(edge);
         }

@@ -22,8 +22,8 @@ use schedule::{Schedule, Window};
 
 use crate::device::host_clock;
 use crate::pairing::{Edge, Polarity, Verdict};
-use crate::support::fault::Trouble;
-use crate::time::{Nanos, Steady};
+use crate::support::fault::LoggedFault;
+use crate::time::{Monotonic, Nanos};
 
 /// Observations that may wait for the thread. More than this at once is noise, and is dropped.
 const BACKLOG: usize = 32;
@@ -32,8 +32,8 @@ const BACKLOG: usize = 32;
 const LONGEST_WHOLE_WAIT: Nanos = Nanos::millis(16);
 
 enum Observation {
-    Edge(Steady),
-    Served(Steady),
+    Edge(Monotonic),
+    Served(Monotonic),
     Withheld,
 }
 
@@ -47,7 +47,7 @@ enum Problem {
 
 /// Logged once, and kept for the status.
 #[derive(Clone, Default)]
-struct SharedProblem(Arc<Mutex<Trouble>>);
+struct SharedProblem(Arc<Mutex<LoggedFault>>);
 
 impl SharedProblem {
     fn set(&self, problem: Option<Problem>) {
@@ -136,7 +136,7 @@ impl Holder {
 
     fn hold_each_window(&mut self, inbox: &Receiver<Observation>) -> Result<(), request::Error> {
         loop {
-            let window = self.schedule.next_window(host_clock::steady());
+            let window = self.schedule.next_window(host_clock::monotonic());
             let wait = window.map_or(Duration::MAX, |window| wait_towards(window.opens));
             match inbox.recv_timeout(wait) {
                 Ok(observation) => self.observe(observation),
@@ -144,7 +144,7 @@ impl Holder {
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             }
             // Even one that was slept through, so that the schedule learns how late the timer was.
-            if let Some(window) = window.filter(|window| window.opens <= host_clock::steady()) {
+            if let Some(window) = window.filter(|window| window.opens <= host_clock::monotonic()) {
                 self.hold(window)?;
             }
         }
@@ -152,9 +152,9 @@ impl Holder {
 
     fn hold(&mut self, window: Window) -> Result<(), request::Error> {
         self.request.hold()?;
-        let held_from = host_clock::steady();
+        let held_from = host_clock::monotonic();
         std::thread::sleep((self.schedule.end_of_overlap(window) - held_from).to_duration());
-        let held_until = host_clock::steady();
+        let held_until = host_clock::monotonic();
         self.request.release()?;
         self.coverage.held(Window { opens: held_from, closes: held_until });
         self.schedule.window_held(held_from - window.opens);
@@ -174,8 +174,8 @@ impl Holder {
     }
 }
 
-fn wait_towards(time: Steady) -> Duration {
-    let left = time - host_clock::steady();
+fn wait_towards(time: Monotonic) -> Duration {
+    let left = time - host_clock::monotonic();
     let wait = if left > LONGEST_WHOLE_WAIT { left - Nanos(left.0 / 8) } else { left };
     wait.to_duration()
 }
@@ -187,7 +187,7 @@ mod tests {
     /// Predicts an edge every 100 ms, so that a busy machine only delays the result.
     fn pulse_until(low_latency: &LowLatency, done: impl Fn() -> bool) {
         for _ in 0..600 {
-            low_latency.send(Observation::Served(host_clock::steady() - Nanos::millis(950)));
+            low_latency.send(Observation::Served(host_clock::monotonic() - Nanos::millis(950)));
             std::thread::sleep(Duration::from_millis(100));
             if done() {
                 return;

@@ -13,7 +13,7 @@
 
 use std::collections::VecDeque;
 
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Either side of the expected stamp. A USB adapter's stamps move by 1 ms when they wrap.
 const MARGIN: Nanos = Nanos::millis(2);
@@ -32,28 +32,28 @@ const WAKE_DELAY_DECAY: i64 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Window {
-    pub opens: Steady,
-    pub closes: Steady,
+    pub opens: Monotonic,
+    pub closes: Monotonic,
 }
 
 #[derive(Debug, Default)]
 pub struct Schedule {
-    recent_edges: VecDeque<Steady>,
-    served_edge: Option<Steady>,
+    recent_edges: VecDeque<Monotonic>,
+    served_edge: Option<Monotonic>,
     serving: bool,
     /// How late the timer has lately been. It, too, has to wake the processor from deep idle.
     wake_delay: Nanos,
 }
 
 impl Schedule {
-    pub fn edge_seen(&mut self, at: Steady) {
+    pub fn edge_seen(&mut self, at: Monotonic) {
         if self.recent_edges.len() >= MOST_EDGES {
             self.recent_edges.pop_front();
         }
         self.recent_edges.push_back(at);
     }
 
-    pub fn edge_served(&mut self, at: Steady) {
+    pub fn edge_served(&mut self, at: Monotonic) {
         self.served_edge = Some(at);
         self.serving = true;
     }
@@ -69,7 +69,7 @@ impl Schedule {
     }
 
     /// The window that is open, or else the next to open.
-    pub fn next_window(&self, now: Steady) -> Option<Window> {
+    pub fn next_window(&self, now: Monotonic) -> Option<Window> {
         let served = self.served_edge.and_then(|edge| self.window_after(edge, SERVED_EDGE_PREDICTS, now));
         if self.serving {
             return served;
@@ -79,7 +79,7 @@ impl Schedule {
     }
 
     /// When `window` and those that overlap it have all closed. Releasing between them could miss an edge.
-    pub fn end_of_overlap(&self, window: Window) -> Steady {
+    pub fn end_of_overlap(&self, window: Window) -> Monotonic {
         let mut closes = window.closes;
         while let Some(next) = self.next_window(closes).filter(|next| next.opens <= closes) {
             closes = next.closes;
@@ -87,7 +87,7 @@ impl Schedule {
         closes
     }
 
-    fn window_after(&self, edge: Steady, most_seconds: i64, now: Steady) -> Option<Window> {
+    fn window_after(&self, edge: Monotonic, most_seconds: i64, now: Monotonic) -> Option<Window> {
         let window = |seconds: i64| {
             let expected = edge + Nanos::seconds(seconds);
             let margin = MARGIN + DRIFT_PER_SECOND.times(seconds);
@@ -101,11 +101,11 @@ impl Schedule {
 mod tests {
     use super::*;
 
-    fn at_ms(millis: i64) -> Steady {
-        Steady(0) + Nanos::millis(millis)
+    fn at_ms(millis: i64) -> Monotonic {
+        Monotonic(0) + Nanos::millis(millis)
     }
 
-    fn is_held(schedule: &Schedule, now: Steady) -> bool {
+    fn is_held(schedule: &Schedule, now: Monotonic) -> bool {
         schedule.next_window(now).is_some_and(|window| window.opens <= now)
     }
 

@@ -14,7 +14,7 @@ use super::{State, Status, VERSION};
 use crate::daemon::state;
 use crate::device::host_clock;
 use crate::device::sys;
-use crate::support::fault::Trouble;
+use crate::support::fault::LoggedFault;
 use crate::support::text;
 use crate::time::Nanos;
 
@@ -31,24 +31,24 @@ pub fn default_directory() -> PathBuf {
 pub struct Publisher {
     directory: PathBuf,
     lock: Option<File>,
-    trouble: Trouble,
+    fault: LoggedFault,
 }
 
 impl Publisher {
     pub fn new(directory: &Path) -> Self {
-        Self { directory: directory.into(), lock: None, trouble: Trouble::default() }
+        Self { directory: directory.into(), lock: None, fault: LoggedFault::default() }
     }
 
     pub fn publish(&mut self, status: &Status) {
         match self.write(status) {
-            Ok(()) => drop(self.trouble.clear()),
+            Ok(()) => drop(self.fault.clear()),
             Err(error) => {
                 // The directory may have been removed, and the lock with it.
                 self.lock.take_if(|_| !self.directory.join(LOCK).exists());
                 let directory = self.directory.display();
                 let text =
                     format!("`ppsfeed status` will not work: {directory}: {error}. Set RUNTIME_DIRECTORY to another");
-                self.trouble.raise(Level::Warn, text);
+                self.fault.raise(Level::Warn, text);
             }
         }
     }
@@ -81,7 +81,7 @@ pub fn read(directory: &Path) -> Status {
             return Status { version: VERSION, problems: vec![problem], ..Status::default() };
         }
     };
-    let age = host_clock::steady() - status.updated_monotonic_raw_ns;
+    let age = host_clock::monotonic() - status.updated_monotonic_raw_ns;
     let ended = match is_locked(&directory.join(LOCK)) {
         _ if !status.is_alive() => Some(status.state),
         false => Some(State::Dead),
@@ -104,7 +104,7 @@ mod tests {
     use super::*;
 
     fn serving(age: Nanos) -> Status {
-        Status { state: State::Serving, updated_monotonic_raw_ns: host_clock::steady() - age, ..Status::default() }
+        Status { state: State::Serving, updated_monotonic_raw_ns: host_clock::monotonic() - age, ..Status::default() }
     }
 
     #[test]

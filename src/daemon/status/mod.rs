@@ -20,7 +20,7 @@ use crate::ptp::grandmaster::Lock;
 use crate::receiver::Health;
 use crate::receiver::framer::Tally;
 use crate::receiver::oncore::{Antenna, SignResult};
-use crate::time::{LeapFlag, Steady};
+use crate::time::{LeapFlag, Monotonic};
 
 pub const VERSION: u32 = 1;
 /// A gap of this many seconds is critical; time daemons coast through a shorter one.
@@ -53,7 +53,7 @@ pub struct Status {
     /// The receiver's time disagrees with the count of seconds, so one of them is wrong.
     pub labels_disputed: bool,
     pub pid: u32,
-    pub updated_monotonic_raw_ns: Steady,
+    pub updated_monotonic_raw_ns: Monotonic,
     pub serial: String,
     pub pulses: String,
     pub edge: Slope,

@@ -7,8 +7,8 @@ use log::Level;
 use super::{LastSample, LeapStatus, State, Status, VERSION, Withholding};
 use crate::device::pulse::{Origin, Slope};
 use crate::pairing::{Sample, Verdict};
-use crate::support::fault::Trouble;
-use crate::time::{Leap, Steady, UtcSecond};
+use crate::support::fault::LoggedFault;
+use crate::time::{Leap, Monotonic, UtcSecond};
 
 /// Samples in a row that could not go to a time daemon, before that is called a fault.
 const UNDELIVERED: u32 = 3;
@@ -16,9 +16,9 @@ const UNDELIVERED: u32 = 3;
 pub struct Tracker {
     status: Status,
     pub leap_file_expires: Option<i64>,
-    leap_file: Trouble,
+    leap_file: LoggedFault,
     undelivered: u32,
-    delivery: Trouble,
+    delivery: LoggedFault,
 }
 
 impl Tracker {
@@ -33,7 +33,13 @@ impl Tracker {
             hardware_stamps: pulses.stamps_in_hardware(),
             ..Status::default()
         };
-        Self { status, leap_file_expires, leap_file: Trouble::default(), undelivered: 0, delivery: Trouble::default() }
+        Self {
+            status,
+            leap_file_expires,
+            leap_file: LoggedFault::default(),
+            undelivered: 0,
+            delivery: LoggedFault::default(),
+        }
     }
 
     pub fn note(&mut self, verdict: &Verdict, next_leap: Option<Leap>, delivered: bool) {
@@ -78,7 +84,7 @@ impl Tracker {
         };
     }
 
-    pub fn status(&self, now: Steady) -> Status {
+    pub fn status(&self, now: Monotonic) -> Status {
         Status {
             updated_monotonic_raw_ns: now,
             problems: self.delivery.text().into_iter().collect(),

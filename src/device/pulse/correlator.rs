@@ -15,14 +15,14 @@ pub struct Reading {
     pub from: i64,
     pub to: i64,
     /// How far the two may be from simultaneous.
-    pub slack: Nanos,
+    pub uncertainty: Nanos,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Carried {
     pub time: i64,
     /// How far it is likely to be out.
-    pub slack: Nanos,
+    pub uncertainty: Nanos,
     /// How much further it could be, if the clocks' relative rate changed just after the stamp.
     pub drift: Nanos,
 }
@@ -52,7 +52,11 @@ impl Correlator {
         let gained = Nanos::rounded(self.rate.unwrap_or(0.0) * age as f64);
         let likely =
             Nanos::rounded(2.0 * surprise.map_or(WORST_CRYSTAL, |surprise| surprise / 1e9) * age.unsigned_abs() as f64);
-        Carried { time: now.to.saturating_sub(age).saturating_sub(gained.0), slack: now.slack + likely, drift }
+        Carried {
+            time: now.to.saturating_sub(age).saturating_sub(gained.0),
+            uncertainty: now.uncertainty + likely,
+            drift,
+        }
     }
 
     /// How far recent readings have been from where the rate put them, once that is known.
@@ -81,7 +85,7 @@ mod tests {
 
     fn carry_at(correlator: &mut Correlator, second: i64, clock: impl Fn(i64) -> i64) -> (i64, Nanos) {
         let from = second * SECOND + AGE;
-        let carried = correlator.carry(second * SECOND, Reading { from, to: clock(from), slack: Nanos::ZERO });
+        let carried = correlator.carry(second * SECOND, Reading { from, to: clock(from), uncertainty: Nanos::ZERO });
         ((carried.time - clock(second * SECOND)).abs(), carried.drift)
     }
 
@@ -97,8 +101,11 @@ mod tests {
         for onset in (0..10).map(|tenth| 3 * SECOND + tenth * SECOND / 10) {
             let mut correlator = Correlator::default();
             for second in 0..7 {
-                let (error, slack) = carry_at(&mut correlator, second, |from| from + (from - onset).max(0) / 12);
-                assert!(error <= slack.0 + 1, "onset {onset}, second {second}: {error} ns off, {slack} allowed");
+                let (error, uncertainty) = carry_at(&mut correlator, second, |from| from + (from - onset).max(0) / 12);
+                assert!(
+                    error <= uncertainty.0 + 1,
+                    "onset {onset}, second {second}: {error} ns off, {uncertainty} allowed"
+                );
             }
         }
     }

@@ -11,10 +11,10 @@ use pps_time::pps::{
 
 use super::queue::Queue;
 use super::{RawEdge, Slope, Source};
-use crate::device::file::Node;
+use crate::device::file::DeviceFile;
 use crate::device::sys::pps::PpsDevice;
 use crate::pairing::Polarity;
-use crate::time::{HostTime, Nanos, Steady};
+use crate::time::{HostTime, Monotonic, Nanos};
 
 /// Longer than a second, so that it never expires while pulses come.
 const FETCH_TIMEOUT: (i64, i32) = (1, 200_000_000);
@@ -43,7 +43,7 @@ fn nanos(time: pps_ktime) -> Nanos {
 }
 
 pub struct KernelPps {
-    node: Node,
+    device_file: DeviceFile,
     device: Arc<PpsDevice>,
     queue: Queue,
     slope: Slope,
@@ -62,17 +62,17 @@ impl KernelPps {
 
     /// Takes whichever edges the device already captures.
     pub fn open_untouched(path: PathBuf, slope: Slope) -> Result<Self, String> {
-        let node = Node::at(path)?;
-        let device = Arc::new(PpsDevice::new(node.path.clone()).map_err(|error| node.explain(&error))?);
-        let not_pps = |_| format!("{node} is not a PPS device; `ppsfeed doctor` lists them");
+        let device_file = DeviceFile::at(path)?;
+        let device = Arc::new(PpsDevice::new(device_file.path.clone()).map_err(|error| device_file.explain(&error))?);
+        let not_pps = |_| format!("{device_file} is not a PPS device; `ppsfeed doctor` lists them");
         let may_borrow = device.get_cap().map_err(not_pps)?.cast_signed() & slope.other().capture_bit() != 0;
-        let queue = Queue::new().map_err(|error| node.explain(&error))?;
-        let (shared, sender, name) = (Arc::clone(&device), queue.clone(), node.to_string());
+        let queue = Queue::new().map_err(|error| device_file.explain(&error))?;
+        let (shared, sender, name) = (Arc::clone(&device), queue.clone(), device_file.to_string());
         let fetcher = move || {
             fetch_edges(&shared, slope, &sender).unwrap_or_else(|error| sender.fail(format!("{name}: {error}")))
         };
-        std::thread::Builder::new().name("pps".into()).spawn(fetcher).map_err(|error| node.explain(&error))?;
-        Ok(Self { node, device, queue, slope, may_borrow, borrowed: false })
+        std::thread::Builder::new().name("pps".into()).spawn(fetcher).map_err(|error| device_file.explain(&error))?;
+        Ok(Self { device_file, device, queue, slope, may_borrow, borrowed: false })
     }
 
     /// Whether that changed anything. The offsets are left as they are.
@@ -86,16 +86,16 @@ impl KernelPps {
     }
 
     fn capture_chosen_edge(&mut self) -> Result<(), String> {
-        let (node, edge) = (&self.node, self.slope.name());
+        let (device_file, edge) = (&self.device_file, self.slope.name());
         match self.device.get_cap() {
             Ok(capabilities) if capabilities.cast_signed() & self.slope.capture_bit() == 0 => Err(format!(
-                "{node} cannot capture the {edge} edge. With pps-gpio, use the overlay's `assert_falling_edge` instead"
+                "{device_file} cannot capture the {edge} edge. With pps-gpio, use the overlay's `assert_falling_edge` instead"
             )),
             _ => self.capture(self.slope, true).map(drop).map_err(|error| match error.kind() {
                 ErrorKind::PermissionDenied => {
-                    format!("{node} is not capturing the {edge} edge, and changing that needs CAP_SYS_TIME")
+                    format!("{device_file} is not capturing the {edge} edge, and changing that needs CAP_SYS_TIME")
                 }
-                _ => node.explain(&error),
+                _ => device_file.explain(&error),
             }),
         }
     }
@@ -117,9 +117,9 @@ impl Source for KernelPps {
         self.queue.read()
     }
 
-    fn maintain(&mut self, wants_other_edge: bool, _: Steady) -> Result<(), String> {
+    fn maintain(&mut self, wants_other_edge: bool, _: Monotonic) -> Result<(), String> {
         // A fetch on a removed device just times out.
-        self.node.still_there()?;
+        self.device_file.still_there()?;
         self.capture_chosen_edge()?;
         if !wants_other_edge {
             self.give_back();
@@ -128,7 +128,10 @@ impl Source for KernelPps {
                 Ok(changed) => self.borrowed = changed,
                 Err(error) => {
                     self.may_borrow = false;
-                    log::info!("{}: cannot watch the other edge to check the pulse's polarity: {error}", self.node);
+                    log::info!(
+                        "{}: cannot watch the other edge to check the pulse's polarity: {error}",
+                        self.device_file
+                    );
                 }
             }
         }

@@ -16,7 +16,7 @@ pub use stamps::{HostReading, PtpReading, Stamps};
 use crate::device::serial::Port;
 use crate::device::sys::ptp;
 use crate::pairing::Polarity;
-use crate::time::{HostTime, PtpTime, Steady};
+use crate::time::{HostTime, Monotonic, PtpTime};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -49,7 +49,7 @@ pub trait Source {
     fn descriptor(&self) -> BorrowedFd<'_>;
     fn read(&mut self) -> Result<Vec<RawEdge>, String>;
     /// Called about once a second.
-    fn maintain(&mut self, wants_other_edge: bool, now: Steady) -> Result<(), String>;
+    fn maintain(&mut self, wants_other_edge: bool, now: Monotonic) -> Result<(), String>;
     /// The clock that stamps the edges, unless it is the host's.
     fn clock(&self) -> Option<&ptp::Clock> {
         None
@@ -72,7 +72,7 @@ pub enum Origin {
 }
 
 impl Origin {
-    pub fn open(&self, port: Option<&mut Port>, now: Steady) -> Result<Box<dyn Source>, String> {
+    pub fn open(&self, port: Option<&mut Port>, now: Monotonic) -> Result<Box<dyn Source>, String> {
         Ok(match self {
             Self::Pps(name, slope) => Box::new(kernel::KernelPps::open(devices::named(name)?, *slope)?),
             Self::Dcd(slope) => {

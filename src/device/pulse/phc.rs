@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::{PtpReading, RawEdge, Slope, Source};
-use crate::device::file::Node;
+use crate::device::file::DeviceFile;
 use crate::device::sys::ptp::{self, Bracket, Clock, ENABLE, FALLING, RISING};
-use crate::time::{Nanos, PtpTime, Steady};
+use crate::time::{Monotonic, Nanos, PtpTime};
 
 /// A driver forgets its pins when the link is reset, so a quiet pin is set up again.
 const REARM_AFTER: Nanos = Nanos::seconds(5);
@@ -44,7 +44,7 @@ pub fn path_of(device: &str) -> Result<PathBuf, String> {
 }
 
 pub struct Phc {
-    node: Node,
+    device_file: DeviceFile,
     clock: Clock,
     /// `None` on a clock whose input is not configurable.
     pin: Option<u32>,
@@ -53,50 +53,58 @@ pub struct Phc {
     readings: u32,
     recent: VecDeque<PtpTime>,
     /// When a stamp was last known to have come, and whether one has since.
-    heard: (Steady, bool),
+    heard: (Monotonic, bool),
 }
 
 /// Checks that the clock has such a pin, and changes nothing.
-pub fn inspect(path: PathBuf, pin: u32) -> Result<(Node, Clock, Option<u32>), String> {
-    let node = Node::at(path)?;
-    let clock = Clock::open(&node.path).map_err(|error| node.explain(&error))?;
-    let capabilities = clock.capabilities().map_err(|_| format!("{node} is not a PTP clock"))?;
+pub fn inspect(path: PathBuf, pin: u32) -> Result<(DeviceFile, Clock, Option<u32>), String> {
+    let device_file = DeviceFile::at(path)?;
+    let clock = Clock::open(&device_file.path).map_err(|error| device_file.explain(&error))?;
+    let capabilities = clock.capabilities().map_err(|_| format!("{device_file} is not a PTP clock"))?;
     match capabilities.n_pins.cast_unsigned() {
-        _ if capabilities.n_ext_ts < 1 => Err(format!("{node} has no timestamp input; use `pps` instead")),
-        pins if pins > 0 && pin >= pins => Err(format!("{node} has pins 0 to {}; correct `phc_pin`", pins - 1)),
-        pins => Ok((node, clock, (pins > 0).then_some(pin))),
+        _ if capabilities.n_ext_ts < 1 => Err(format!("{device_file} has no timestamp input; use `pps` instead")),
+        pins if pins > 0 && pin >= pins => Err(format!("{device_file} has pins 0 to {}; correct `phc_pin`", pins - 1)),
+        pins => Ok((device_file, clock, (pins > 0).then_some(pin))),
     }
 }
 
 impl Phc {
-    pub fn open(path: PathBuf, pin: u32, slope: Slope, now: Steady) -> Result<Self, String> {
-        let (node, clock, pin) = inspect(path, pin)?;
+    pub fn open(path: PathBuf, pin: u32, slope: Slope, now: Monotonic) -> Result<Self, String> {
+        let (device_file, clock, pin) = inspect(path, pin)?;
         let (name, method) = METHODS
             .into_iter()
             .find(|(_, method)| method(&clock, 1).is_ok())
-            .ok_or(format!("{node} cannot be read"))?;
-        let phc =
-            Self { node, clock, pin, slope, method, readings: READINGS, recent: VecDeque::new(), heard: (now, false) };
+            .ok_or(format!("{device_file} cannot be read"))?;
+        let phc = Self {
+            device_file,
+            clock,
+            pin,
+            slope,
+            method,
+            readings: READINGS,
+            recent: VecDeque::new(),
+            heard: (now, false),
+        };
         phc.disarm();
         // Before Linux 6.7 the queue outlives its readers. It holds 128 stamps, and a read takes 30.
         for _ in 0..5 {
             if poll(&mut [PollFd::new(phc.clock.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) == Ok(1) {
-                phc.clock.read_stamps().map_err(|error| phc.node.explain(&error))?;
+                phc.clock.read_stamps().map_err(|error| phc.device_file.explain(&error))?;
             }
         }
-        log::info!("{}: asked for {}; the clock is read with {name}", phc.node, phc.arm()?);
+        log::info!("{}: asked for {}; the clock is read with {name}", phc.device_file, phc.arm()?);
         Ok(phc)
     }
 
     fn arm(&self) -> Result<&'static str, String> {
-        let node = &self.node;
+        let device_file = &self.device_file;
         if let Some(pin) = self.pin {
-            self.clock
-                .make_input(pin)
-                .map_err(|error| format!("{node}: pin {pin} cannot be an input: {error}. Try another `phc_pin`"))?;
+            self.clock.make_input(pin).map_err(|error| {
+                format!("{device_file}: pin {pin} cannot be an input: {error}. Try another `phc_pin`")
+            })?;
         }
         request_edges(self.slope, |flags, old_call| self.clock.request_stamps(flags, old_call))
-            .map_err(|error| format!("{node} refuses to stamp edges: {error}. Is its interface up?"))
+            .map_err(|error| format!("{device_file} refuses to stamp edges: {error}. Is its interface up?"))
     }
 
     /// Closing the device would leave the channel running.
@@ -125,8 +133,8 @@ fn request_edges(slope: Slope, mut request: impl FnMut(u32, bool) -> io::Result<
 fn tightest(brackets: &[Bracket]) -> Option<PtpReading> {
     let ordered = brackets.iter().filter(|(before, _, after)| before <= after);
     let &(before, ptp, after) = ordered.min_by_key(|&&(before, _, after)| after - before)?;
-    let slack = Nanos((after - before).0 / 2);
-    Some(PtpReading { ptp, host: before + slack, slack })
+    let uncertainty = Nanos((after - before).0 / 2);
+    Some(PtpReading { ptp, host: before + uncertainty, uncertainty })
 }
 
 impl Source for Phc {
@@ -135,7 +143,7 @@ impl Source for Phc {
     }
 
     fn read(&mut self) -> Result<Vec<RawEdge>, String> {
-        let mut stamps = self.clock.read_stamps().map_err(|error| self.node.explain(&error))?;
+        let mut stamps = self.clock.read_stamps().map_err(|error| self.device_file.explain(&error))?;
         // A CM4 without a link repeats its last stamp four times a second; those are not worth a clock read.
         stamps.retain(|stamp| !self.recent.contains(stamp));
         self.recent.extend(&stamps);
@@ -148,8 +156,8 @@ impl Source for Phc {
             .collect())
     }
 
-    fn maintain(&mut self, _: bool, now: Steady) -> Result<(), String> {
-        self.node.still_there()?;
+    fn maintain(&mut self, _: bool, now: Monotonic) -> Result<(), String> {
+        self.device_file.still_there()?;
         let (since, any) = self.heard;
         if !any && now - since > REARM_AFTER {
             self.arm()?;
@@ -191,7 +199,7 @@ mod tests {
         let brackets =
             [(0, 5, 900), (1000, 6, 1100), (2000, 7, 1500)].map(|(a, ptp, b)| (HostTime(a), PtpTime(ptp), HostTime(b)));
         let reading = tightest(&brackets).unwrap();
-        assert_eq!((reading.ptp, reading.host, reading.slack), (PtpTime(6), HostTime(1050), Nanos(50)));
+        assert_eq!((reading.ptp, reading.host, reading.uncertainty), (PtpTime(6), HostTime(1050), Nanos(50)));
     }
 
     #[test]

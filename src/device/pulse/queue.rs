@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 
 use super::{RawEdge, Source};
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 /// Edges beyond this many, unread, are dropped.
 const CAPACITY: usize = 512;
@@ -60,7 +60,7 @@ impl Source for Queue {
         std::mem::replace(&mut self.0.edges.lock().unwrap_or_else(PoisonError::into_inner), Ok(Vec::new()))
     }
 
-    fn maintain(&mut self, _: bool, _: Steady) -> Result<(), String> {
+    fn maintain(&mut self, _: bool, _: Monotonic) -> Result<(), String> {
         Ok(())
     }
 }

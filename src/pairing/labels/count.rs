@@ -10,7 +10,7 @@
 
 use super::Paired;
 use crate::pairing::tracker::LARGEST_SHIFT;
-use crate::time::{GpsTime, Nanos, Steady};
+use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// In ns a second, before anything is measured. This is the kernel's own limit for an oscillator's error.
 const UNKNOWN_CRYSTAL: f64 = 5e5;
@@ -29,7 +29,7 @@ const WELL_PLACED: Nanos = Nanos::micros(100);
 /// A pulse, and the second that it began.
 #[derive(Clone, Copy, Debug)]
 struct Mark {
-    top: Steady,
+    top: Monotonic,
     uncertainty: Nanos,
     gps: GpsTime,
 }
@@ -124,11 +124,11 @@ impl Count {
         }
     }
 
-    pub fn has_expired(&self, now: Steady) -> bool {
+    pub fn has_expired(&self, now: Monotonic) -> bool {
         self.uncertainty(now) > LAST_USEFUL_UNCERTAINTY
     }
 
-    fn uncertainty(&self, now: Steady) -> Nanos {
+    fn uncertainty(&self, now: Monotonic) -> Nanos {
         let seconds = (now - self.last.top).abs().as_seconds_f64();
         let drift = seconds * (self.period_uncertainty + LASTING_DRIFT) + seconds.min(BRIEF) * BRIEF_DRIFT;
         LARGEST_SHIFT + self.last.uncertainty + Nanos::rounded(drift)

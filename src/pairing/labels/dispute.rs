@@ -2,7 +2,7 @@
 
 use super::count::Discrepancy;
 use super::{LONGEST_GAP, Paired, leap_counts_agree};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Two discrepancies are the same within this much latency, and the crystal's error for each second between them.
 const SAME_WITHIN: Nanos = Nanos::millis(3);
@@ -16,7 +16,7 @@ pub struct Dispute {
     pub length: u32,
     /// The shortest from one of them to its message.
     pub least_delay: Nanos,
-    began: Steady,
+    began: Monotonic,
 }
 
 impl Dispute {

@@ -22,7 +22,7 @@ use super::leaps::Second;
 use super::link::Link;
 use super::tracker::Pulse;
 use super::{Gate, Reason, Withheld};
-use crate::time::{DAY, GpsTime, HostTime, Nanos, Steady, is_month_start};
+use crate::time::{DAY, GpsTime, HostTime, Monotonic, Nanos, is_month_start};
 
 /// Consistent seconds before a first label is believed.
 const CONFIRM: u32 = 3;
@@ -45,7 +45,7 @@ pub struct Paired {
     pub pulse: Pulse,
     pub second: Second,
     /// When its message began to arrive.
-    pub arrived: Steady,
+    pub arrived: Monotonic,
 }
 
 /// Labels that agree with each other, believed or not.
@@ -83,7 +83,7 @@ impl Paired {
 
 impl Labels {
     /// Takes every label, paired or not.
-    pub fn heard(&mut self, arrived: Steady, gps: Option<GpsTime>) {
+    pub fn heard(&mut self, arrived: Monotonic, gps: Option<GpsTime>) {
         self.sequence.heard(arrived, gps);
         if self.believed.take_if(|believed| believed.count.has_expired(arrived)).is_some() {
             self.dispute = None;
@@ -92,7 +92,7 @@ impl Labels {
     }
 
     /// Takes a pulse and label that the receiver itself has doubts about. They are never counted from.
-    pub fn free_running(&mut self, top: Steady, gps: GpsTime) {
+    pub fn free_running(&mut self, top: Monotonic, gps: GpsTime) {
         self.pauses.free_running(top, gps);
     }
 
@@ -100,7 +100,7 @@ impl Labels {
         self.pauses.host_stepped();
     }
 
-    pub fn host_read(&mut self, at: Steady, host: HostTime) {
+    pub fn host_read(&mut self, at: Monotonic, host: HostTime) {
         self.pauses.host_read(at, host.0);
     }
 

@@ -9,7 +9,7 @@
 //! - The host's clock has been stepped forward by as much as the labels are ahead.
 
 use super::count::Discrepancy;
-use crate::time::{GpsTime, Nanos, Steady};
+use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// Two pulses this close together can be compared without knowing the crystal.
 const NEIGHBOURS: Nanos = Nanos::seconds(5);
@@ -29,13 +29,13 @@ const EXTREME_DRIFT_PPM: i64 = 50;
 #[derive(Debug, Default)]
 struct Jumps {
     /// When it was last compared, and how far ahead it was.
-    last: Option<(Steady, Nanos)>,
+    last: Option<(Monotonic, Nanos)>,
     total: Nanos,
 }
 
 impl Jumps {
     /// `reading` is the other clock's, in ns.
-    fn compare(&mut self, at: Steady, reading: i64, may_have_jumped: bool) {
+    fn compare(&mut self, at: Monotonic, reading: i64, may_have_jumped: bool) {
         let ahead = Nanos(reading) - Nanos(at.0);
         let Some((last_at, last_ahead)) = self.last.replace((at, ahead)) else { return };
         let jump = ahead - last_ahead;
@@ -55,7 +55,7 @@ pub struct PauseWatch {
 }
 
 impl PauseWatch {
-    pub fn agreed(&mut self, top: Steady, gps: GpsTime, message_delay: Nanos) {
+    pub fn agreed(&mut self, top: Monotonic, gps: GpsTime, message_delay: Nanos) {
         let risen = self.usual_delay.map_or(message_delay, |usual| usual + DELAY_MAY_RISE);
         self.usual_delay = Some(risen.min(message_delay));
         self.receiver.compare(top, gps.0, false);
@@ -64,7 +64,7 @@ impl PauseWatch {
     }
 
     /// Takes a pulse and label that the receiver itself has doubts about.
-    pub fn free_running(&mut self, top: Steady, gps: GpsTime) {
+    pub fn free_running(&mut self, top: Monotonic, gps: GpsTime) {
         self.receiver.compare(top, gps.0, true);
     }
 
@@ -73,7 +73,7 @@ impl PauseWatch {
     }
 
     /// The host's clock read `host_ns` at this time.
-    pub fn host_read(&mut self, at: Steady, host_ns: i64) {
+    pub fn host_read(&mut self, at: Monotonic, host_ns: i64) {
         self.host.compare(at, host_ns, std::mem::take(&mut self.host_stepped));
     }
 

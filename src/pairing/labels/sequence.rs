@@ -3,7 +3,7 @@
 //! Late messages and a receiver's own jump both put labels out by whole seconds, but they begin differently. Late
 //! messages leave a gap in time and none in the labels. A receiver that jumps skips or repeats a label, on time.
 
-use crate::time::{GpsTime, Nanos, Steady};
+use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// Labels this far apart are still neighbours, with a few lost between them.
 const NEIGHBOURS: Nanos = Nanos::seconds(5);
@@ -12,13 +12,13 @@ const TELLING_DELAY: Nanos = Nanos::millis(500);
 
 #[derive(Debug, Default)]
 pub struct Sequence {
-    last: Option<(Steady, GpsTime)>,
+    last: Option<(Monotonic, GpsTime)>,
     broken: bool,
     added_delay: Nanos,
 }
 
 impl Sequence {
-    pub fn heard(&mut self, arrived: Steady, gps: Option<GpsTime>) {
+    pub fn heard(&mut self, arrived: Monotonic, gps: Option<GpsTime>) {
         let Some(gps) = gps else {
             self.broken = true;
             return;

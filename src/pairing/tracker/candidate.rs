@@ -6,7 +6,7 @@ use super::latency::{JITTERS_ALLOWED, WIDEST_TOLERANCE};
 use super::prediction::{NOMINAL_PERIOD, Prediction, WORST_CRYSTAL_ERROR};
 use super::pulse::Pulse;
 use crate::pairing::Gate;
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 /// Enough pulses for a median that one or two outliers cannot move.
 const MOST_KEPT: usize = 10;
@@ -74,7 +74,7 @@ impl Candidate {
         Some(Fit { prediction: Prediction::through(&first, newest), jitter })
     }
 
-    pub fn stamp_clock_retuned(&mut self, ppb: f64, now: Steady) {
+    pub fn stamp_clock_retuned(&mut self, ppb: f64, now: Monotonic) {
         for pulse in &mut self.pulses {
             pulse.restate_for_retuning(ppb, now);
         }

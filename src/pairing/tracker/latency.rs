@@ -10,7 +10,7 @@
 //!
 //! Lengths here are in ns.
 
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// A residual of this many times the jitter is allowed.
 pub const JITTERS_ALLOWED: f64 = 8.0;
@@ -36,7 +36,7 @@ const MEMORY: i64 = 1_800;
 #[derive(Clone, Copy, Debug)]
 struct Shift {
     size: f64,
-    at: Steady,
+    at: Monotonic,
 }
 
 /// A shift that was allowed, and may yet prove to have been an outlier.
@@ -113,7 +113,7 @@ impl Latency {
     }
 
     /// Takes each believed pulse's residual, so that a known shift stays known only while the host goes on making it.
-    pub fn follow(&mut self, residual: f64, at: Steady) {
+    pub fn follow(&mut self, residual: f64, at: Monotonic) {
         self.known_shift = self.known_shift.filter(|shift| shift.is_remembered(at));
         let is_a_shift = self.is_like_known_shift(residual.abs());
         self.recent_shift = match self.recent_shift {
@@ -129,14 +129,14 @@ impl Latency {
     }
 
     /// A shift is being withheld. The second one of a size is a habit, even if neither lasts to be believed.
-    pub fn note_withheld_shift(&mut self, size: f64, at: Steady) {
+    pub fn note_withheld_shift(&mut self, size: f64, at: Monotonic) {
         let earlier = self.withheld_shift.replace(Shift { size, at });
         if let Some(earlier) = earlier.filter(|earlier| earlier.is_remembered(at)) {
             self.learn_shift(size.min(earlier.size), at);
         }
     }
 
-    pub fn learn_shift(&mut self, size: f64, at: Steady) {
+    pub fn learn_shift(&mut self, size: f64, at: Monotonic) {
         if size > self.known_shift() {
             self.known_shift = Some(Shift { size, at });
         }
@@ -144,7 +144,7 @@ impl Latency {
 }
 
 impl Shift {
-    fn is_remembered(&self, now: Steady) -> bool {
+    fn is_remembered(&self, now: Monotonic) -> bool {
         now - self.at < Nanos::seconds(MEMORY)
     }
 }

@@ -29,7 +29,7 @@ use scatter::Scatter;
 use shift_watch::{Finding, MeasuredShift, ShiftWatch};
 
 use super::{Gate, Reason, Withheld};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// In pulses. Three is the fewest that can be irregular.
 const CONFIRM: u32 = 3;
@@ -196,7 +196,7 @@ impl PulseTracker {
     }
 
     /// From `now` on, the stamping clock runs faster by this much.
-    pub fn stamp_clock_retuned(&mut self, ppb: f64, now: Steady) {
+    pub fn stamp_clock_retuned(&mut self, ppb: f64, now: Monotonic) {
         self.candidate.stamp_clock_retuned(ppb, now);
         if let Some(prediction) = &mut self.prediction {
             prediction.stamp_clock_retuned(ppb, now);

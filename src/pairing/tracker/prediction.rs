@@ -9,7 +9,7 @@
 //! Lengths here are in ns.
 
 use super::pulse::Pulse;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 pub const NOMINAL_PERIOD: f64 = 1e9;
 /// In ns a second. This is the kernel's own limit for an oscillator's error, 500 ppm.
@@ -132,7 +132,7 @@ impl Prediction {
         self.stepped = true;
     }
 
-    pub fn stamp_clock_retuned(&mut self, ppb: f64, now: Steady) {
+    pub fn stamp_clock_retuned(&mut self, ppb: f64, now: Monotonic) {
         self.stamp_period += ppb;
         self.last.restate_for_retuning(ppb, now);
     }

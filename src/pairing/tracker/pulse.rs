@@ -1,7 +1,7 @@
 //! A pulse's time, on the clock that stamped it and on the monotonic one.
 
 use crate::pairing::{Edge, Stamp};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// In ns. Kernel PPS stamps scatter by about this much on the quietest host.
 const KERNEL_TOLERANCE: f64 = 1_000.0;
@@ -11,7 +11,7 @@ const HARDWARE_TOLERANCE: f64 = 100.0;
 /// An edge with its known lateness taken off, so that it marks the top of a second.
 #[derive(Clone, Copy, Debug)]
 pub struct Pulse {
-    pub top: Steady,
+    pub top: Monotonic,
     /// How far `top` may be out. The stamp itself is exact.
     pub uncertainty: Nanos,
     pub(super) stamp: i64,
@@ -31,7 +31,7 @@ impl Pulse {
     pub fn new(edge: Edge, lateness: Nanos) -> Self {
         Self {
             top: edge.at - lateness,
-            uncertainty: edge.slack,
+            uncertainty: edge.uncertainty,
             stamp: edge.stamp.nanos().saturating_sub(lateness.0),
             stamped_in_hardware: matches!(edge.stamp, Stamp::Ptp { .. }),
         }
@@ -58,7 +58,7 @@ impl Pulse {
     }
 
     /// Restates the stamp as if its clock had always run at the new rate, which is `ppb` faster from `now` on.
-    pub(super) fn restate_for_retuning(&mut self, ppb: f64, now: Steady) {
+    pub(super) fn restate_for_retuning(&mut self, ppb: f64, now: Monotonic) {
         let gained = ppb * (now - self.top).as_seconds_f64();
         self.stamp = self.stamp.saturating_sub(gained.round() as i64);
     }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 /// In pulses: several turns of most USB ramps, and too short for a crystal to wander by a microsecond.
 const MOST_KEPT: usize = 64;
@@ -14,11 +14,11 @@ const FEWEST: usize = 8;
 
 #[derive(Debug, Default)]
 pub struct Scatter {
-    tops: VecDeque<Steady>,
+    tops: VecDeque<Monotonic>,
 }
 
 impl Scatter {
-    pub fn add(&mut self, top: Steady) {
+    pub fn add(&mut self, top: Monotonic) {
         if self.tops.len() >= MOST_KEPT {
             self.tops.pop_front();
         }

@@ -9,9 +9,10 @@ use crate::receiver::oncore::Identity;
 use crate::receiver::requests::Request;
 use crate::receiver::search::Search;
 use crate::receiver::{
-    Context, Correction, Echo, Health, Integrity, Label, Options, Output, Protocol, PulseShape, Report, Setup,
+    Context, Correction, Echo, Health, Integrity, Label, Output, Protocol, PulseShape, ReceiverSettings, Report,
+    SetupState,
 };
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// TM1 has been seen to start 0.8 s after its pulse, so no latency under a second is suspect.
 const SHAPE: PulseShape = PulseShape { width: Nanos::millis(1), longest_latency: Nanos::SECOND };
@@ -30,10 +31,10 @@ const ASK_VERSION_AFTER: Nanos = Nanos::seconds(20);
 #[derive(Debug)]
 pub struct Driver {
     oem3: bool,
-    pub last_time_message: Option<Steady>,
+    pub last_time_message: Option<Monotonic>,
     last_label: Option<Label>,
     /// When to start a time log, if none has come by then.
-    start_log_at: Option<Steady>,
+    start_log_at: Option<Monotonic>,
     /// Whether a binary time log that we did not start has been heard.
     others_log_binary: bool,
     logged: bool,
@@ -46,13 +47,13 @@ pub struct Driver {
     version_request: Request,
     version_asked: bool,
     prompts: Prompts,
-    found: Steady,
+    found: Monotonic,
     /// The noise count, and since when it has stood there.
-    clean: (u64, Steady),
+    clean: (u64, Monotonic),
 }
 
 impl Driver {
-    pub fn new(protocol: Protocol, search: &Search, now: Steady) -> Self {
+    pub fn new(protocol: Protocol, search: &Search, now: Monotonic) -> Self {
         Self {
             oem3: protocol == Protocol::Oem3,
             last_time_message: None,
@@ -77,7 +78,7 @@ impl Driver {
         Health { identity: self.identity.clone(), ..Health::default() }
     }
 
-    pub fn deadline(&self) -> Option<Steady> {
+    pub fn deadline(&self) -> Option<Monotonic> {
         self.start_log_at
     }
 
@@ -149,7 +150,7 @@ impl Driver {
     }
 
     /// Whether the log has a large offset that its pulse is not known to share.
-    fn has_doubtful_offset(&self, log: &TimeLog, options: &Options) -> bool {
+    fn has_doubtful_offset(&self, log: &TimeLog, options: &ReceiverSettings) -> bool {
         // No clone is known to send TM1. One has been seen to send TIME with a deviation of zero.
         let known_novatel = self.oem3 || self.identity.as_ref().is_some_and(version::is_a_novatel);
         let trusted = options.trust_clock_offset || (known_novatel && log.offset_std_s > 0.0);
@@ -161,7 +162,7 @@ impl Driver {
         context.out.push(Output::Send(line.to_vec()));
     }
 
-    fn hear_time(&mut self, log: &TimeLog, arrived: Steady, context: &mut Context) {
+    fn hear_time(&mut self, log: &TimeLog, arrived: Monotonic, context: &mut Context) {
         let label = log.label();
         let interval = self.last_time_message.map(|last| arrived - last);
         let both_forms = interval.is_some_and(|interval| interval < Nanos::millis(700));
@@ -191,7 +192,7 @@ impl Driver {
             arrived,
             label,
             integrity: integrity(log, doubtful_offset, context.options.traim_limit),
-            setup: Setup::Confirmed,
+            setup: SetupState::Confirmed,
             // A NovAtel is not told of the cable, so its pulse is late by that much.
             correction: Correction::This(log.lateness() + context.options.cable_delay),
             pulse_offset: Nanos::ZERO,

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::receiver::search::Search;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 const LOST_AFTER: Nanos = Nanos::seconds(5);
 const LEFTOVERS_WITHIN: Nanos = Nanos::millis(3_400);
@@ -13,9 +13,9 @@ const SLOW: Nanos = Nanos::millis(1_500);
 #[derive(Debug)]
 pub struct Prompts {
     /// When each line that has had no prompt yet was sent.
-    owed: VecDeque<Steady>,
-    last_sent: Steady,
-    pinged: Option<Steady>,
+    owed: VecDeque<Monotonic>,
+    last_sent: Monotonic,
+    pinged: Option<Monotonic>,
     /// After a slow, lost or unasked prompt the order is in doubt, until the line has been quiet for this long.
     caution: Nanos,
     pub any_heard: bool,
@@ -23,7 +23,7 @@ pub struct Prompts {
 
 impl Prompts {
     /// After a silence, prompts for lines that nobody remembers may still be on their way.
-    pub fn new(search: &Search, now: Steady) -> Self {
+    pub fn new(search: &Search, now: Monotonic) -> Self {
         let caution = if search.follows_silence { LOST_AFTER } else { Nanos::ZERO };
         Self { owed: search.lines.clone(), last_sent: now, pinged: None, caution, any_heard: false }
     }
@@ -33,20 +33,20 @@ impl Prompts {
         self.caution = self.caution.max(LEFTOVERS_WITHIN);
     }
 
-    pub fn sent(&mut self, now: Steady) {
+    pub fn sent(&mut self, now: Monotonic) {
         self.owed.push_back(now);
         self.last_sent = now;
     }
 
     /// Takes any prompt, and gives the time of asking if it answers a ping.
-    pub fn heard(&mut self, now: Steady) -> Option<Steady> {
+    pub fn heard(&mut self, now: Monotonic) -> Option<Monotonic> {
         self.any_heard = true;
         let asked = self.owed.pop_front();
         self.doubt(asked.map_or(SLOW, |asked| now - asked));
         asked.filter(|&asked| self.pinged == Some(asked))
     }
 
-    pub fn expire(&mut self, now: Steady) {
+    pub fn expire(&mut self, now: Monotonic) {
         while self.owed.front().is_some_and(|&asked| now - asked >= LOST_AFTER) {
             self.owed.pop_front();
             self.doubt(LOST_AFTER + Nanos::SECOND);
@@ -54,7 +54,7 @@ impl Prompts {
     }
 
     /// Whether the next prompt could only be the answer to a line sent now. If so, that line is a ping.
-    pub fn claim_quiet(&mut self, now: Steady) -> bool {
+    pub fn claim_quiet(&mut self, now: Monotonic) -> bool {
         let quiet = self.owed.is_empty() && now - self.last_sent >= self.caution;
         if quiet {
             (self.caution, self.pinged) = (Nanos::ZERO, Some(now));

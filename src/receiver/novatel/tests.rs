@@ -5,11 +5,11 @@ use super::*;
 use crate::receiver::framer::Scan;
 use crate::receiver::{Label, LeapNews};
 use crate::support::hex::Dump;
-use crate::time::{Nanos, Steady, UtcSecond};
+use crate::time::{Monotonic, Nanos, UtcSecond};
 
 fn decoded(bytes: &[u8]) -> Log {
     let Scan::Whole(kind, length) = scan(bytes) else { panic!("{:?}", scan(bytes)) };
-    Log::decode(Frame { kind, bytes: &bytes[..length], arrived: Steady(0) }).unwrap()
+    Log::decode(Frame { kind, bytes: &bytes[..length], arrived: Monotonic(0) }).unwrap()
 }
 
 fn time(bytes: &[u8]) -> TimeLog {

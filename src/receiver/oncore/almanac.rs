@@ -8,7 +8,7 @@ use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};
 use crate::support::capture::unwrap_text;
 use crate::support::hex;
 use crate::support::text;
-use crate::time::Steady;
+use crate::time::Monotonic;
 
 const NAME: &str = "# ppsfeed almanac ";
 const VERSION: u32 = 1;
@@ -28,7 +28,7 @@ pub fn parse(file: &[u8]) -> Result<Vec<AlmanacPage>, String> {
     }
     let (mut bytes, mut framer, mut pages) = (Vec::new(), Framer::default(), BTreeMap::new());
     unwrap_text(file).and_then(|mut input| input.read_to_end(&mut bytes)).map_err(|error| error.to_string())?;
-    framer.push(&bytes, Steady(0));
+    framer.push(&bytes, Monotonic(0));
     while let Some(frame) = framer.next_at_end() {
         if let Some(Message::Almanac(page)) =
             Id::of(frame.bytes).filter(|_| frame.bytes.starts_with(b"@@")).map(|id| Message::decode(id, frame.bytes))

@@ -8,7 +8,7 @@ use super::support::Support;
 use super::wire::Id;
 use crate::receiver::requests::Request;
 use crate::receiver::{Context, Output};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// A command unanswered for this long is taken as lost.
 const FORGOTTEN_AFTER: Nanos = Nanos::seconds(10);
@@ -23,11 +23,11 @@ pub struct CommandQueue {
     settings: BTreeMap<Id, Setting>,
     requests: BTreeMap<Id, Request>,
     /// The replies still to come, oldest first, and when each was asked for.
-    awaited: VecDeque<(Id, Steady)>,
+    awaited: VecDeque<(Id, Monotonic)>,
     /// Something other than the periodic messages has been answered.
     answers: bool,
     pings: usize,
-    pinged: BTreeMap<Id, Steady>,
+    pinged: BTreeMap<Id, Monotonic>,
 }
 
 impl CommandQueue {
@@ -100,7 +100,7 @@ impl CommandQueue {
     }
 
     /// Takes any reply, and gives the time of asking if it answers a ping.
-    pub fn answered(&mut self, id: Id, now: Steady) -> Option<Steady> {
+    pub fn answered(&mut self, id: Id, now: Monotonic) -> Option<Monotonic> {
         self.expire(now);
         let place = self.awaited.iter().position(|&(awaited, _)| awaited == id)?;
         self.answers = true;
@@ -129,7 +129,7 @@ impl CommandQueue {
         self.awaited.iter().any(|&(awaited, _)| awaited == id)
     }
 
-    fn expire(&mut self, now: Steady) {
+    fn expire(&mut self, now: Monotonic) {
         self.awaited.retain(|&(_, asked)| now - asked < FORGOTTEN_AFTER);
     }
 }

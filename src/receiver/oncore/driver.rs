@@ -16,9 +16,10 @@ use super::wanted_settings::WantedSettings;
 use super::wire::Id;
 use crate::receiver::framer::Frame;
 use crate::receiver::{
-    Context, Correction, Echo, Health, Integrity, Label, Options, Output, Protocol, PulseShape, Report, Setup,
+    Context, Correction, Echo, Health, Integrity, Label, Output, Protocol, PulseShape, ReceiverSettings, Report,
+    SetupState,
 };
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Messages start within 0.2 s of the leading edge, and so at least 0.8 s after the trailing one.
 const SHAPE: PulseShape = PulseShape { width: Nanos::millis(200), longest_latency: Nanos::millis(750) };
@@ -34,7 +35,7 @@ const TRAIM_ABSENT_AFTER: u32 = 5;
 #[derive(Debug)]
 pub struct Driver {
     twelve_channels: bool,
-    pub last_time_message: Option<Steady>,
+    pub last_time_message: Option<Monotonic>,
     /// A time message that waits for its T-RAIM message.
     waiting: Option<Box<Fix>>,
     queue: CommandQueue,
@@ -45,7 +46,7 @@ pub struct Driver {
     leap_poll: LeapPoll,
     monitor: Monitor,
     generation_shown: bool,
-    doubt_generation_at: Option<Steady>,
+    doubt_generation_at: Option<Monotonic>,
     started: bool,
     /// Something was heard that may call for a command.
     heard_something: bool,
@@ -76,7 +77,7 @@ impl Driver {
         }
     }
 
-    pub fn health(&self, options: &Options) -> Health {
+    pub fn health(&self, options: &ReceiverSettings) -> Health {
         Health {
             holding: self.hold.holding(&self.queue),
             survey_percent: self.hold.survey_percent(),
@@ -87,11 +88,11 @@ impl Driver {
         }
     }
 
-    pub fn deadline(&self) -> Option<Steady> {
+    pub fn deadline(&self) -> Option<Monotonic> {
         self.traim_deadline().or(self.doubt_generation_at)
     }
 
-    fn traim_deadline(&self) -> Option<Steady> {
+    fn traim_deadline(&self) -> Option<Monotonic> {
         self.last_time_message.filter(|_| self.waiting.is_some()).map(|arrived| arrived + TRAIM_WAIT)
     }
 
@@ -193,7 +194,7 @@ impl Driver {
         self.queue.learn(setting);
     }
 
-    fn hear_fix(&mut self, fix: Box<Fix>, arrived: Steady, context: &mut Context) {
+    fn hear_fix(&mut self, fix: Box<Fix>, arrived: Monotonic, context: &mut Context) {
         self.report(None, context);
         self.last_time_message = Some(arrived);
         self.seconds = self.seconds.wrapping_add(1);
@@ -234,7 +235,7 @@ impl Driver {
         }
     }
 
-    fn hear_traim(&mut self, traim: &Traim, arrived: Steady, context: &mut Context) {
+    fn hear_traim(&mut self, traim: &Traim, arrived: Monotonic, context: &mut Context) {
         self.seconds_without_traim = 0;
         self.queue.satisfied(Id::Hn);
         if let Some(setup) = traim.setup {
@@ -246,7 +247,7 @@ impl Driver {
         self.report(Some((traim, arrived)), context);
     }
 
-    fn report(&mut self, traim: Option<(&Traim, Steady)>, context: &mut Context) {
+    fn report(&mut self, traim: Option<(&Traim, Monotonic)>, context: &mut Context) {
         let (Some(fix), Some(arrived)) = (self.waiting.take(), self.last_time_message) else { return };
         let options = context.options;
         let integrity = self.integrity(&fix, traim.map(|(traim, _)| traim), options);
@@ -277,18 +278,18 @@ impl Driver {
     }
 
     /// Measuring does no harm, so it need not wait until @@Bo is known to be lacking.
-    fn measures_utc_offset(&self, options: &Options) -> bool {
+    fn measures_utc_offset(&self, options: &ReceiverSettings) -> bool {
         !self.twelve_channels && !options.passive && !self.queue.support.has(Id::Bo)
     }
 
-    fn measure_utc_offset(&mut self, fix: &Fix, arrived: Steady) {
+    fn measure_utc_offset(&mut self, fix: &Fix, arrived: Monotonic) {
         let is_ready = !fix.status.cold_start && fix.tracked > 0 && self.queue.support.has(Id::Aw);
         let utc_mode = self.timescale.utc_mode();
         let reading = fix.shown.to_second().map(|label| Reading { label, arrived, utc_mode, is_ready });
         self.timescale.note_measured(reading.and_then(|reading| self.offset_meter.read(reading)));
     }
 
-    fn correction(&self, traim: Option<(&Traim, Steady)>, options: &Options) -> Correction {
+    fn correction(&self, traim: Option<(&Traim, Monotonic)>, options: &ReceiverSettings) -> Correction {
         // A receiver that cannot be told of the cable pulses late by its delay.
         let cable = if self.queue.support.lacks(Id::Az) { options.cable_delay } else { Nanos::ZERO };
         match traim {
@@ -298,11 +299,15 @@ impl Driver {
         }
     }
 
-    fn setup(&self, fix: &Fix, options: &Options) -> Setup {
+    fn setup(&self, fix: &Fix, options: &ReceiverSettings) -> SetupState {
         match self.wanted.state(&self.queue, options) {
-            Setup::Confirmed if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) => Setup::LocalTime,
-            Setup::Confirmed if self.hold.is_moving() => Setup::Pending,
-            Setup::Confirmed if self.measures_utc_offset(options) && self.offset_meter.is_busy() => Setup::Pending,
+            SetupState::Confirmed if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) => {
+                SetupState::LocalTime
+            }
+            SetupState::Confirmed if self.hold.is_moving() => SetupState::Pending,
+            SetupState::Confirmed if self.measures_utc_offset(options) && self.offset_meter.is_busy() => {
+                SetupState::Pending
+            }
             state => state,
         }
     }
@@ -313,7 +318,7 @@ impl Driver {
         if self.twelve_channels { support.lacks(Id::Ge) && support.lacks(Id::Hn) } else { support.lacks(Id::En) }
     }
 
-    fn integrity(&self, fix: &Fix, traim: Option<&Traim>, options: &Options) -> Integrity {
+    fn integrity(&self, fix: &Fix, traim: Option<&Traim>, options: &ReceiverSettings) -> Integrity {
         let has_fix = match fix.status.mode {
             Mode::Fix3d | Mode::Fix2d | Mode::PositionHold => true,
             // T-RAIM's approval settles which of the two it is.
@@ -330,7 +335,7 @@ impl Driver {
         }
     }
 
-    fn judge_traim(&self, fix: &Fix, traim: &Traim, options: &Options) -> Integrity {
+    fn judge_traim(&self, fix: &Fix, traim: &Traim, options: &ReceiverSettings) -> Integrity {
         let switched_off = self.queue.holds(Setting::TraimOn(false)) || traim.setup.is_some_and(|setup| !setup.on);
         if traim.solution == Solution::Alarm {
             Integrity::TraimAlarm
@@ -349,7 +354,7 @@ impl Driver {
         }
     }
 
-    fn follows_satellites(&self, fix: &Fix, options: &Options) -> bool {
+    fn follows_satellites(&self, fix: &Fix, options: &ReceiverSettings) -> bool {
         // Passive, the mode cannot be asked for; but only position hold uses a satellite for time with no fix.
         let is_held = self.hold.is_held() || (options.passive && fix.channels.iter().any(Channel::is_in_solution));
         let is_acquiring = fix.status.mode == Mode::AcquiringOrHold && !is_held;

@@ -7,7 +7,7 @@ use super::traim::{Solution, Traim};
 use super::wire::Id;
 use crate::receiver::health::unapplied_warning;
 use crate::receiver::{Health, TRAIM_UNKNOWN_WARNING};
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// Seconds of alarm in position hold that no single bad satellite explains.
 const LASTING_ALARM: u32 = 60;
@@ -21,7 +21,7 @@ pub struct Monitor {
     said_sign: Option<SignResult>,
     alarm_seconds: u32,
     traim_has_judged: bool,
-    warned_of_waiver: Option<Steady>,
+    warned_of_waiver: Option<Monotonic>,
 }
 
 impl Monitor {
@@ -41,7 +41,7 @@ impl Monitor {
         self.health.unapplied = names;
     }
 
-    pub fn warn_of_waiver(&mut self, now: Steady) {
+    pub fn warn_of_waiver(&mut self, now: Monotonic) {
         if self.warned_of_waiver.is_none_or(|warned| now - warned >= REPEAT_WARNING_EVERY) {
             log::warn!("{TRAIM_UNKNOWN_WARNING}");
             self.warned_of_waiver = Some(now);

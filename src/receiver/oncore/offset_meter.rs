@@ -13,7 +13,7 @@
 //!
 //! A VP keeps @@Aw in EEPROM, so the scale is switched only when something has happened.
 
-use crate::time::{Nanos, Steady, UtcSecond};
+use crate::time::{Monotonic, Nanos, UtcSecond};
 
 /// To GPS time and back, three times. Only three separate label faults of one size could fake that.
 const STEPS_TO_MEASURE: u8 = 6;
@@ -45,7 +45,7 @@ enum State {
         labels_waited: u8,
     },
     Zero {
-        since: Steady,
+        since: Monotonic,
     },
     Known {
         offset: i8,
@@ -58,7 +58,7 @@ enum State {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
     pub label: UtcSecond,
-    pub arrived: Steady,
+    pub arrived: Monotonic,
     /// The scale that the receiver says it is on.
     pub utc_mode: Option<bool>,
     /// It has an almanac, and tracks a satellite.

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::command::Command;
 use super::wire::Id;
-use crate::time::{Nanos, Steady};
+use crate::time::{Monotonic, Nanos};
 
 /// A reply comes with the next second's messages, and is overdue after this.
 const REPLY_OVERDUE: Nanos = Nanos::millis(1_500);
@@ -42,14 +42,14 @@ pub struct Support {
 #[derive(Debug)]
 struct Unanswered {
     probe: Vec<Command>,
-    first_sent: Steady,
-    last_probed: Option<Steady>,
+    first_sent: Monotonic,
+    last_probed: Option<Monotonic>,
     misses: u8,
 }
 
 #[derive(Debug)]
 struct Round {
-    started: Steady,
+    started: Monotonic,
     noise_at_start: u64,
     control: Id,
     control_answered: bool,
@@ -88,7 +88,7 @@ impl Support {
     }
 
     /// The command has just been sent for the first time. `probe` is what to send if it gets no reply.
-    pub fn watch(&mut self, id: Id, probe: Vec<Command>, now: Steady) {
+    pub fn watch(&mut self, id: Id, probe: Vec<Command>, now: Monotonic) {
         self.unanswered.insert(id, Unanswered { probe, first_sent: now, last_probed: None, misses: 0 });
     }
 
@@ -103,7 +103,7 @@ impl Support {
     }
 
     /// The commands to send now. `noise` is the count of bytes lost so far.
-    pub fn probes_due(&mut self, now: Steady, noise: u64) -> Vec<Command> {
+    pub fn probes_due(&mut self, now: Monotonic, noise: u64) -> Vec<Command> {
         if let Some(round) = self.round.take_if(|round| round.is_over(now)) {
             self.score(&round, noise);
         }
@@ -156,7 +156,7 @@ impl Support {
 }
 
 impl Round {
-    fn is_over(&self, now: Steady) -> bool {
+    fn is_over(&self, now: Monotonic) -> bool {
         now - self.started >= if self.control_answered { SHORTEST_ROUND } else { LONGEST_ROUND }
     }
 }

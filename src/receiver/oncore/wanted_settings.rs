@@ -4,7 +4,7 @@ use super::command::Command;
 use super::command_queue::CommandQueue;
 use super::setting::{GmtOffset, Setting, TraimSetup};
 use super::wire::Id;
-use crate::receiver::{Context, Options, Setup};
+use crate::receiver::{Context, ReceiverSettings, SetupState};
 use crate::time::Nanos;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,7 +52,7 @@ impl WantedSettings {
         }
     }
 
-    fn each(&self, options: &Options) -> impl Iterator<Item = (Setting, Need)> + use<> {
+    fn each(&self, options: &ReceiverSettings) -> impl Iterator<Item = (Setting, Need)> + use<> {
         let (twelve, limit_ns, pulse_mode) = (self.twelve_channels, nanos(options.traim_limit), options.pulse_mode);
         let traim_setup = TraimSetup { every_seconds: 1, on: true, limit_ns, pulse_mode };
         [
@@ -97,7 +97,7 @@ impl WantedSettings {
     }
 
     /// The settings that hold up time.
-    pub fn unconfirmed(&self, queue: &CommandQueue, options: &Options) -> impl Iterator<Item = Id> {
+    pub fn unconfirmed(&self, queue: &CommandQueue, options: &ReceiverSettings) -> impl Iterator<Item = Id> {
         let holds_up = move |&(setting, need): &(Setting, Need)| {
             let is_settled = queue.holds(setting) || queue.support.lacks(setting.id());
             !options.passive && need == Need::Required && !is_settled
@@ -106,12 +106,12 @@ impl WantedSettings {
     }
 
     /// The commands that the firmware lacks, though the operator has asked for something that needs them.
-    pub fn unapplied(&self, queue: &CommandQueue, options: &Options) -> Vec<Id> {
+    pub fn unapplied(&self, queue: &CommandQueue, options: &ReceiverSettings) -> Vec<Id> {
         let mut unapplied = Vec::new();
         for (setting, _) in self.each(options) {
             // The driver allows for the cable itself.
             if queue.support.lacks(setting.id()) && setting.id() != Id::Az {
-                let is_default = self.each(&Options::default()).any(|(default, _)| default == setting);
+                let is_default = self.each(&ReceiverSettings::default()).any(|(default, _)| default == setting);
                 if !is_default {
                     unapplied.push(setting.id());
                 }
@@ -120,15 +120,15 @@ impl WantedSettings {
         unapplied
     }
 
-    pub fn state(&self, queue: &CommandQueue, options: &Options) -> Setup {
+    pub fn state(&self, queue: &CommandQueue, options: &ReceiverSettings) -> SetupState {
         match self.unconfirmed(queue, options).next() {
-            Some(id) if queue.ignores(id) => Setup::Refused,
-            Some(id) if queue.is_unmet(id) || queue.support.answers_nothing() => Setup::Unanswered,
-            Some(_) => Setup::Pending,
-            None if queue.holds(Setting::HundredPps(true)) => Setup::HundredPps,
+            Some(id) if queue.ignores(id) => SetupState::Refused,
+            Some(id) if queue.is_unmet(id) || queue.support.answers_nothing() => SetupState::Unanswered,
+            Some(_) => SetupState::Pending,
+            None if queue.holds(Setting::HundredPps(true)) => SetupState::HundredPps,
             None => match queue.setting(Id::Ab) {
-                Some(Setting::GmtOffset(offset)) if offset.minutes != 0 => Setup::LocalTime,
-                _ => Setup::Confirmed,
+                Some(Setting::GmtOffset(offset)) if offset.minutes != 0 => SetupState::LocalTime,
+                _ => SetupState::Confirmed,
             },
         }
     }

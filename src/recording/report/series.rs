@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::stability::Stretch;
 use crate::pairing::{Reason, Sample, Stamp};
 use crate::recording::Second;
-use crate::time::{GpsTime, Nanos, Steady, UtcSecond};
+use crate::time::{GpsTime, Monotonic, Nanos, UtcSecond};
 
 /// The series are held in memory, at about 70 bytes a second.
 pub const LONGEST_DAYS: i64 = 92;
@@ -15,7 +15,7 @@ const LONGEST_GAP: i64 = 3_600;
 /// Times are in seconds from the first verdict, and offsets in ns.
 #[derive(Default)]
 pub struct Series {
-    start: Option<Steady>,
+    start: Option<Monotonic>,
     pub length: f64,
     pub first_second: Option<(f64, UtcSecond)>,
     pub hardware_stamps: bool,

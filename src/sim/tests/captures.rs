@@ -52,7 +52,7 @@ impl Model for Captured {
     }
 }
 
-fn play(capture: Captured, mut setup: Setup) -> Run<Captured> {
+fn play(capture: Captured, mut setup: EngineSettings) -> Run<Captured> {
     setup.pairing.era = "2020-01-01".parse().unwrap();
     let seconds = capture.bursts.len() as i64;
     let mut run = Run::on(capture, setup, Host::reading(0), Calendar { start: POSITION_HOLD_START, leap: None });

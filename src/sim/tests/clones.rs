@@ -13,7 +13,7 @@ fn unsteered(oem3: bool) -> Novatel {
 
 #[test]
 fn a_clone_whose_pulse_lacks_its_offset_is_withheld() {
-    let mut run = Run::new(Novatel::unicore(), Setup::default());
+    let mut run = Run::new(Novatel::unicore(), EngineSettings::default());
     assert_eq!((run.quiet(40).first(), run.last_reason()), (None, Reason::OffsetUncertain));
     assert_eq!(run.health().identity.unwrap().model, "UM980");
     assert!(Reason::OffsetUncertain.fix().contains("`trust_clock_offset`"));
@@ -21,15 +21,15 @@ fn a_clone_whose_pulse_lacks_its_offset_is_withheld() {
 
 #[test]
 fn a_wide_limit_does_not_let_a_clone_through() {
-    let mut setup = Setup::default();
+    let mut setup = EngineSettings::default();
     setup.receiver.traim_limit = crate::time::Nanos::millis(1);
     assert_eq!(Run::new(Novatel::unicore(), setup).quiet(40).first(), None);
 }
 
 #[test]
 fn an_unsteered_novatel_is_served() {
-    assert_eq!(Run::new(unsteered(true), Setup::default()).quiet(40).missing(15..40), NONE);
-    let mut run = Run::new(unsteered(false), Setup::default());
+    assert_eq!(Run::new(unsteered(true), EngineSettings::default()).quiet(40).missing(15..40), NONE);
+    let mut run = Run::new(unsteered(false), EngineSettings::default());
     assert_eq!(run.quiet(40).missing(12..40), NONE);
     assert_eq!(run.health().identity.unwrap().model, "OEM7700");
 }
@@ -47,7 +47,7 @@ fn a_receiver_that_cannot_be_asked_needs_the_setting() {
 
 #[test]
 fn a_steered_novatel_is_identified_without_losing_a_second() {
-    let mut run = Run::new(Novatel::new(false), Setup::default());
+    let mut run = Run::new(Novatel::new(false), EngineSettings::default());
     assert_eq!(run.quiet(40).missing(5..40), NONE);
     assert_eq!(run.health().identity.unwrap().serial, "SIM002");
 }

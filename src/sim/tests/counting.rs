@@ -8,7 +8,7 @@ const MILLISECOND: i64 = 1_000_000;
 const HOUR: i64 = 3_600;
 
 /// An M12+T on a noisy host whose crystal is well off, after this many good seconds.
-fn up_for(seconds: i64, setup: Setup) -> Run<Oncore> {
+fn up_for(seconds: i64, setup: EngineSettings) -> Run<Oncore> {
     let host = Host { crystal_ppm: 47, latency: Latency::Pi4, ..Host::reading(START * BILLION) };
     let mut model = streaming_m12();
     model.battery = true;
@@ -17,8 +17,8 @@ fn up_for(seconds: i64, setup: Setup) -> Run<Oncore> {
     run
 }
 
-fn both_ways() -> [Setup; 2] {
-    [Setup::default(), passive()]
+fn both_ways() -> [EngineSettings; 2] {
+    [EngineSettings::default(), passive()]
 }
 
 /// Loses 5% of each kind of message, differently for each seed.
@@ -131,7 +131,7 @@ fn wrong_first_labels_are_given_up_within_15_minutes_whatever_the_uptime() {
 
 #[test]
 fn a_dispute_keeps_its_reason_through_lost_messages() {
-    let mut run = up_for(1_000, Setup::default());
+    let mut run = up_for(1_000, EngineSettings::default());
     run.play(3, |second| second.label_error = 1).reasons.clear();
     run.play(700, |second| {
         second.label_error = 1;

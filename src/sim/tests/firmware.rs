@@ -1,7 +1,7 @@
 //! Oncores that differ from their manuals. `Run::play` fails on any sample that is not exactly right.
 
 use super::*;
-use crate::receiver::{Options, Protocol};
+use crate::receiver::{Protocol, ReceiverSettings};
 use crate::time::{Leap, Nanos};
 
 /// A pulse offset of 500 µs.
@@ -14,15 +14,15 @@ fn holding(variant: Variant) -> Oncore {
 }
 
 fn run(model: Oncore) -> Run<Oncore> {
-    Run::new(model, Setup::default())
+    Run::new(model, EngineSettings::default())
 }
 
-fn run_with(model: Oncore, receiver: Options) -> Run<Oncore> {
-    Run::new(model, Setup { receiver, ..Setup::default() })
+fn run_with(model: Oncore, receiver: ReceiverSettings) -> Run<Oncore> {
+    Run::new(model, EngineSettings { receiver, ..EngineSettings::default() })
 }
 
-fn allowing_unknown() -> Options {
-    Options { allow_traim_unknown: true, ..Options::default() }
+fn allowing_unknown() -> ReceiverSettings {
+    ReceiverSettings { allow_traim_unknown: true, ..ReceiverSettings::default() }
 }
 
 fn scale_switches(run: &Run<Oncore>) -> u32 {
@@ -106,7 +106,7 @@ fn a_vp_runs_through_leap_seconds_even_if_it_starts_just_before_or_loses_the_mes
         model.eras_behind = 1;
         let start = MIDNIGHT - lead;
         let calendar = Calendar { start, leap: Some(Leap { midnight: MIDNIGHT, before: 18, after }) };
-        Run::on(model, Setup::default(), Host::reading(start * BILLION), calendar)
+        Run::on(model, EngineSettings::default(), Host::reading(start * BILLION), calendar)
     };
     let last_count = |run: &Run<Oncore>| run.samples.last().unwrap().1.gps_minus_utc;
     let mut inserted = around(30, 19);
@@ -160,7 +160,7 @@ fn a_clone_without_the_leap_schedule_is_asked_for_the_flag() {
     let start = MIDNIGHT - 40;
     let calendar = Calendar { start, leap: Some(Leap { midnight: MIDNIGHT, before: 18, after: 19 }) };
     let model = holding(Variant::Ssr).lacking(&[b"Gj"]);
-    assert_eq!(Run::on(model, Setup::default(), Host::reading(0), calendar).quiet(60).missing(20..60), [40]);
+    assert_eq!(Run::on(model, EngineSettings::default(), Host::reading(0), calendar).quiet(60).missing(20..60), [40]);
 }
 
 type CommandFilter = dyn FnMut(&[u8]) -> Vec<u8> + Send;
@@ -211,7 +211,7 @@ fn garbled_replies_are_not_taken_for_a_missing_command() {
         }
         burst
     };
-    let mut run = Run::new(stale_ut(<[u8]>::to_vec, garble), Setup::default());
+    let mut run = Run::new(stale_ut(<[u8]>::to_vec, garble), EngineSettings::default());
     assert_eq!((run.quiet(300).first(), run.health().unconfirmed), (None, vec!["@@Ay".to_owned()]));
 }
 
@@ -220,7 +220,7 @@ fn lost_commands_are_not_taken_for_a_missing_one() {
     for seed in 0..150 {
         let mut random = fastrand::Rng::with_seed(seed);
         let lose_half = move |command: &[u8]| if random.bool() { command.to_vec() } else { Vec::new() };
-        let mut run = Run::new(stale_ut(lose_half, |burst| burst), Setup::default());
+        let mut run = Run::new(stale_ut(lose_half, |burst| burst), EngineSettings::default());
         assert!(run.quiet(40).health().lacks.is_empty(), "{seed}");
     }
     let mut to_lose = 10;
@@ -228,14 +228,17 @@ fn lost_commands_are_not_taken_for_a_missing_one() {
         to_lose -= i32::from(find_ay(command).is_some());
         if to_lose >= 0 && find_ay(command).is_some() { Vec::new() } else { command.to_vec() }
     };
-    assert_eq!(Run::new(stale_ut(lose_the_first, |burst| burst), Setup::default()).quiet(30).missing(18..30), NONE);
+    assert_eq!(
+        Run::new(stale_ut(lose_the_first, |burst| burst), EngineSettings::default()).quiet(30).missing(18..30),
+        NONE
+    );
 }
 
 #[test]
 fn a_receiver_that_hears_nothing_is_not_taken_to_lack_everything() {
     let receiver = streaming_m12().with(b"Ay", &STALE_OFFSET);
     let line = Line { receiver, commands: Box::new(|_| Vec::new()), bursts: |burst| burst };
-    let mut run = Run::new(line, Setup::default());
+    let mut run = Run::new(line, EngineSettings::default());
     assert_eq!((run.quiet(100).first(), run.last_reason()), (None, Reason::NoReply));
     run.world.model.commands = Box::new(<[u8]>::to_vec);
     assert_eq!(run.quiet(30).missing(115..130), NONE);
@@ -243,7 +246,7 @@ fn a_receiver_that_hears_nothing_is_not_taken_to_lack_everything() {
 
 #[test]
 fn a_pulse_offset_that_cannot_be_confirmed_is_left_out_with_a_warning() {
-    let options = Options { pulse_offset: Nanos::micros(200), ..Options::default() };
+    let options = ReceiverSettings { pulse_offset: Nanos::micros(200), ..ReceiverSettings::default() };
     let mut lacking = run_with(holding(Variant::EarlyUt), options.clone());
     assert_eq!(lacking.quiet(40).missing(16..40), NONE);
     assert!(lacking.health().setup_warnings()[0].contains("`pulse_offset` has no effect"));
@@ -255,7 +258,7 @@ fn a_pulse_offset_that_cannot_be_confirmed_is_left_out_with_a_warning() {
         }
         burst
     };
-    let setup = Setup { receiver: options, ..Setup::default() };
+    let setup = EngineSettings { receiver: options, ..EngineSettings::default() };
     let mut run = Run::new(stale_ut(<[u8]>::to_vec, drop_replies), setup);
     assert_eq!(run.quiet(40).missing(16..40), NONE);
     run.world.model.bursts = |burst| burst;
@@ -264,7 +267,7 @@ fn a_pulse_offset_that_cannot_be_confirmed_is_left_out_with_a_warning() {
 
 #[test]
 fn a_cable_delay_that_the_receiver_cannot_take_is_allowed_for() {
-    let options = Options { cable_delay: Nanos(150), ..Options::default() };
+    let options = ReceiverSettings { cable_delay: Nanos(150), ..ReceiverSettings::default() };
     let mut run = run_with(holding(Variant::M12Timing).lacking(&[b"Az"]), options);
     assert_eq!((run.quiet(40).missing(16..40), run.health().setup_warnings()), (vec![], vec![]));
 }
@@ -326,7 +329,7 @@ fn a_furuno_is_served_with_its_sawtooth_under_either_setting() {
     let mut refused = run(holding(Variant::Furuno));
     assert_eq!((refused.quiet(30).first(), refused.last_reason()), (None, Reason::NoTraim));
     assert_eq!(run_with(holding(Variant::Furuno), allowing_unknown()).quiet(40).missing(16..40), NONE);
-    let mut no_traim = Setup::default();
+    let mut no_traim = EngineSettings::default();
     no_traim.pairing.allow_no_traim = true;
     assert_eq!(Run::new(holding(Variant::Furuno), no_traim).quiet(40).missing(16..40), NONE);
 }

@@ -53,7 +53,7 @@ fn a_uart_with_two_levels_of_latency_has_no_long_gap() {
 #[test]
 fn a_burst_of_late_stamps_on_a_quiet_host_is_withheld() {
     for late in [5_000, 125_000, 1_000_000] {
-        let mut run = Run::new(m12(), Setup::default());
+        let mut run = Run::new(m12(), EngineSettings::default());
         run.quiet(30).play(9, |second| second.displaced = late).quiet(10);
         assert_eq!(run.missing(5..49), (30..39).collect::<Vec<_>>(), "{late}");
     }
@@ -68,7 +68,7 @@ fn an_extra_edge_at_a_steady_place_is_only_a_warning() {
     for place in [50_000, 30_000_000, 200_000_000, 600_000_000, 970_000_000] {
         for both_edges in [true, false] {
             let host = Host { both_edges, latency: Latency::Pi4, ..Host::reading(0) };
-            let mut run = Run::on(m12(), Setup::default(), host, Calendar { start: START, leap: None });
+            let mut run = Run::on(m12(), EngineSettings::default(), host, Calendar { start: START, leap: None });
             assert!(!warns(run.quiet(30)));
             // An outage makes it find the pulse again, with the extra edge there.
             run.play(300, |second| {
@@ -90,13 +90,13 @@ fn the_pulse_is_told_from_an_extra_edge_that_was_there_from_the_start() {
     for (both_edges, places) in told_apart {
         for &place in places {
             let host = Host { both_edges, ..Host::reading(0) };
-            let mut run = Run::on(m12(), Setup::default(), host, Calendar { start: START, leap: None });
+            let mut run = Run::on(m12(), EngineSettings::default(), host, Calendar { start: START, leap: None });
             assert_eq!(run.play(60, |second| second.strays.push(place)).missing(30..60), NONE, "{both_edges} {place}");
         }
     }
     // Two like edges, both just before the message: nothing says which is the pulse.
     let host = Host { both_edges: false, ..Host::reading(0) };
-    let mut run = Run::on(m12(), Setup::default(), host, Calendar { start: START, leap: None });
+    let mut run = Run::on(m12(), EngineSettings::default(), host, Calendar { start: START, leap: None });
     run.play(60, |second| second.strays.push(970_000_000));
     assert_eq!((run.first(), run.last_reason()), (None, Reason::ExtraEdges));
 }
@@ -104,7 +104,7 @@ fn the_pulse_is_told_from_an_extra_edge_that_was_there_from_the_start() {
 #[test]
 fn a_ptp_clock_is_followed_through_a_change_of_its_crystal_but_not_a_brief_jump() {
     let host = Host { ptp_delay: Some(0), ..Host::reading(0) };
-    let mut run = Run::on(m12(), Setup::default(), host, Calendar { start: START, leap: None });
+    let mut run = Run::on(m12(), EngineSettings::default(), host, Calendar { start: START, leap: None });
     run.quiet(20).play(8, |second| second.displaced = 5_000).quiet(12);
     assert_eq!(run.missing(5..40), (20..28).collect::<Vec<_>>());
     run.world.host.ptp_change = (1_000, 40 * BILLION);

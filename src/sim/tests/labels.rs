@@ -17,7 +17,7 @@ fn messages_late_from_the_start_are_caught_by_timing_a_reply() {
     for seconds in 1..=3 {
         let stage = |second: &mut Second| second.latency += seconds * BILLION;
         let (mut oncore, mut novatel) =
-            (Run::new(m12(), Setup::default()), Run::new(Novatel::new(false), Setup::default()));
+            (Run::new(m12(), EngineSettings::default()), Run::new(Novatel::new(false), EngineSettings::default()));
         assert_eq!((oncore.play(60, stage).first(), oncore.last_reason()), (None, Reason::LinkUntimed));
         assert_eq!((novatel.play(60, stage).first(), novatel.last_reason()), (None, Reason::LinkUntimed));
         assert_eq!((oncore.quiet(30).missing(75..90), novatel.quiet(30).missing(75..90)), (vec![], vec![]));
@@ -27,13 +27,13 @@ fn messages_late_from_the_start_are_caught_by_timing_a_reply() {
 #[test]
 fn a_slow_log_under_a_second_is_served() {
     let slow = |second: &mut Second| second.latency = 800_000_000;
-    assert_eq!(Run::new(Novatel::new(false), Setup::default()).play(30, slow).missing(10..28), NONE);
-    assert_eq!(Run::new(m12(), Setup::default()).play(30, slow).missing(10..28), NONE);
+    assert_eq!(Run::new(Novatel::new(false), EngineSettings::default()).play(30, slow).missing(10..28), NONE);
+    assert_eq!(Run::new(m12(), EngineSettings::default()).play(30, slow).missing(10..28), NONE);
 }
 
 #[test]
 fn the_256_week_fault_costs_only_its_own_seconds() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(1, |second| {
         second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) })
     });
@@ -43,7 +43,7 @@ fn the_256_week_fault_costs_only_its_own_seconds() {
 #[test]
 fn a_jump_with_no_explanation_is_not_believed() {
     for error in [-1, 1, 18, 86_400] {
-        let mut run = Run::new(m12(), Setup::default());
+        let mut run = Run::new(m12(), EngineSettings::default());
         assert_eq!(run.quiet(10).play(500, |second| second.label_error = error).last_reason(), Reason::LabelDisagrees);
     }
 }
@@ -67,7 +67,7 @@ fn a_wrong_first_label_is_put_right_without_help() {
     fooled(&mut caught_up, late);
     assert_eq!(caught_up.quiet(30).missing(25..40), NONE);
 
-    let mut outlasted = Run::new(m12(), Setup::default());
+    let mut outlasted = Run::new(m12(), EngineSettings::default());
     fooled(&mut outlasted, |second| second.label_error = 1);
     assert_eq!(outlasted.quiet(650).missing(620..660), NONE);
 }
@@ -75,11 +75,11 @@ fn a_wrong_first_label_is_put_right_without_help() {
 #[test]
 fn a_cold_start_waits_for_a_believable_utc_offset() {
     for variant in [Variant::M12Timing, Variant::UtPlus] {
-        let mut run = Run::new(Oncore::new(variant).holding(), Setup::default());
+        let mut run = Run::new(Oncore::new(variant).holding(), EngineSettings::default());
         assert_eq!(run.play(20, |second| second.utc_unknown = true).last_reason(), Reason::UtcUnknown);
         assert_eq!(run.play(10, |second| second.utc_lags = true).quiet(10).missing(34..40), NONE);
     }
-    let mut run = Run::new(Novatel::new(false), Setup::default());
+    let mut run = Run::new(Novatel::new(false), EngineSettings::default());
     assert_eq!(run.play(20, |second| second.stale_count = Some(17)).last_reason(), Reason::UtcOffsetStale);
     assert_eq!(run.quiet(10).missing(24..30), NONE);
 }
@@ -90,7 +90,9 @@ fn neither_the_receivers_era_nor_the_hosts_clock_decides_the_date() {
         let (mut model, calendar) = (m12(), Calendar { start: START, leap: None });
         model.eras_behind = eras_behind;
         assert_eq!(
-            Run::on(model, Setup::default(), Host::reading(host_clock * BILLION), calendar).quiet(10).missing(4..10),
+            Run::on(model, EngineSettings::default(), Host::reading(host_clock * BILLION), calendar)
+                .quiet(10)
+                .missing(4..10),
             NONE
         );
     }

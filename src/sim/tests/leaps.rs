@@ -6,7 +6,7 @@ use crate::time::{DAY, Leap, LeapTable};
 /// 1 July 2030.
 const MIDNIGHT: i64 = 1_909_094_400;
 
-fn around<M: Model>(model: M, setup: Setup, start: i64, after: i64) -> Run<M> {
+fn around<M: Model>(model: M, setup: EngineSettings, start: i64, after: i64) -> Run<M> {
     let calendar = Calendar { start, leap: Some(Leap { midnight: MIDNIGHT, before: 18, after }) };
     Run::on(model, setup, Host::reading(start * BILLION), calendar)
 }
@@ -17,11 +17,11 @@ fn every_receiver_runs_through_either_kind_of_leap() {
         let mut rolled_over = m12();
         rolled_over.eras_behind = 1;
         for model in [m12(), rolled_over, Oncore::new(Variant::UtPlus).holding()] {
-            assert_eq!(around(model, Setup::default(), MIDNIGHT - 30, after).quiet(60).missing(5..60), lost);
+            assert_eq!(around(model, EngineSettings::default(), MIDNIGHT - 30, after).quiet(60).missing(5..60), lost);
         }
         for oem3 in [true, false] {
             assert_eq!(
-                around(Novatel::new(oem3), Setup::default(), MIDNIGHT - 30, after).quiet(60).missing(15..60),
+                around(Novatel::new(oem3), EngineSettings::default(), MIDNIGHT - 30, after).quiet(60).missing(15..60),
                 lost
             );
         }
@@ -31,13 +31,13 @@ fn every_receiver_runs_through_either_kind_of_leap() {
 #[test]
 fn the_host_may_leap_too() {
     let stage = |second: &mut Second| second.step = second.inserted.then_some((4_000_000, -BILLION));
-    assert!(around(m12(), Setup::default(), MIDNIGHT - 30, 19).play(60, stage).missing(5..60).len() <= 3);
+    assert!(around(m12(), EngineSettings::default(), MIDNIGHT - 30, 19).play(60, stage).missing(5..60).len() <= 3);
 }
 
 #[test]
 fn the_flag_is_set_only_on_the_day() {
     for model in [m12(), Oncore::new(Variant::UtPlus).holding()] {
-        let mut run = around(model, Setup::default(), MIDNIGHT - DAY - 20, 19);
+        let mut run = around(model, EngineSettings::default(), MIDNIGHT - DAY - 20, 19);
         assert_eq!(run.quiet(40).samples.iter().filter(|(_, sample)| sample.leap.indicator() == 1).count(), 20);
     }
 }
@@ -45,7 +45,7 @@ fn the_flag_is_set_only_on_the_day() {
 #[test]
 fn the_list_serves_a_receiver_that_gives_no_date_even_once_expired() {
     let leap_table = LeapTable::parse("#@ 3991593600\n3692217600 37\n4118083200 38\n").unwrap();
-    let mut run = around(Novatel::broadcasting("TM1A"), Setup { leap_table, ..passive() }, MIDNIGHT - 30, 19);
+    let mut run = around(Novatel::broadcasting("TM1A"), EngineSettings { leap_table, ..passive() }, MIDNIGHT - 30, 19);
     // This one changes its count five seconds late.
     assert_eq!(run.play(60, |second| second.stale_count = (second.index < 36).then_some(18)).missing(5..60), [30]);
 }
@@ -54,7 +54,8 @@ fn the_list_serves_a_receiver_that_gives_no_date_even_once_expired() {
 fn equal_counts_or_a_past_date_mean_no_leap() {
     let broadcasts = [(MIDNIGHT, 18, 18), (MIDNIGHT - 181 * DAY, 18, 19), (1_483_228_800, 17, 18)];
     for (midnight, before, after) in broadcasts {
-        let mut run = Run::on(m12(), Setup::default(), Host::reading(0), Calendar { start: MIDNIGHT - 30, leap: None });
+        let mut run =
+            Run::on(m12(), EngineSettings::default(), Host::reading(0), Calendar { start: MIDNIGHT - 30, leap: None });
         assert_eq!(
             run.play(60, |second| second.broadcast = Some(Leap { midnight, before, after })).missing(5..60),
             NONE

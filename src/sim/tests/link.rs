@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::*;
 use crate::engine::{Action, Engine, Event};
 use crate::pairing::{Edge, Polarity, Stamp};
-use crate::time::{HostTime, Nanos, Steady};
+use crate::time::{HostTime, Monotonic, Nanos};
 
 /// How long a byte takes at 9600 baud.
 const BYTE: Nanos = Nanos(1_041_667);
@@ -33,23 +33,23 @@ struct Line {
     latency: Nanos,
     delay: Nanos,
     model: Oncore,
-    agenda: BTreeMap<(Steady, usize), Happening>,
+    agenda: BTreeMap<(Monotonic, usize), Happening>,
     scheduled: usize,
-    free_from: Steady,
+    free_from: Monotonic,
 }
 
 impl Line {
     fn new(answers: Answers, latency_ms: i64, delay_ms: i64) -> Self {
         let (latency, delay) = (Nanos::millis(latency_ms), Nanos::millis(delay_ms));
-        Self { answers, latency, delay, model: m12(), agenda: BTreeMap::new(), scheduled: 0, free_from: Steady(0) }
+        Self { answers, latency, delay, model: m12(), agenda: BTreeMap::new(), scheduled: 0, free_from: Monotonic(0) }
     }
 
-    fn schedule(&mut self, at: Steady, happening: Happening) {
+    fn schedule(&mut self, at: Monotonic, happening: Happening) {
         self.scheduled += 1;
         self.agenda.insert((at, self.scheduled), happening);
     }
 
-    fn transmit(&mut self, now: Steady, bytes: &[u8]) {
+    fn transmit(&mut self, now: Monotonic, bytes: &[u8]) {
         self.free_from = self.free_from.max(now);
         for chunk in bytes.chunks(8) {
             self.free_from = self.free_from + BYTE.times(chunk.len() as i64);
@@ -58,7 +58,7 @@ impl Line {
     }
 
     /// `timed` says that the engine chose the moment.
-    fn send(&mut self, now: Steady, command: Vec<u8>, timed: bool) {
+    fn send(&mut self, now: Monotonic, command: Vec<u8>, timed: bool) {
         match self.answers {
             Answers::AtOnce if timed => {
                 // A twin that sends no periodic messages gives the reply alone.
@@ -74,13 +74,13 @@ impl Line {
     /// The seconds that are served. Each must have its own pulse.
     fn served(mut self, seconds: i64) -> Vec<i64> {
         for index in 1..=seconds {
-            let top = Steady(index * BILLION);
+            let top = Monotonic(index * BILLION);
             let late = self.model.pulse(&second(index)).unwrap().late;
             self.schedule(top + Nanos(late), Happening::Pulse);
             self.schedule(top + self.latency, Happening::Burst(index));
         }
-        let mut now = Steady(BILLION / 10);
-        let mut engine = Engine::new(Setup::default(), now);
+        let mut now = Monotonic(BILLION / 10);
+        let mut engine = Engine::new(EngineSettings::default(), now);
         let mut actions = Vec::new();
         let mut served = Vec::new();
         engine.handle(now, Event::PulseOpened, &mut actions);
@@ -104,7 +104,7 @@ impl Line {
             match self.agenda.pop_first().unwrap().1 {
                 Happening::Pulse => {
                     let stamp = Stamp::Host(HostTime(START * BILLION + now.0));
-                    let edge = Edge { at: now, slack: Nanos(500), stamp, polarity: Polarity::Chosen };
+                    let edge = Edge { at: now, uncertainty: Nanos(500), stamp, polarity: Polarity::Chosen };
                     engine.handle(now, Event::Edge(edge), &mut actions);
                 }
                 Happening::Burst(index) => {

@@ -19,7 +19,7 @@ use super::novatel::Novatel;
 use super::oncore::{Oncore, Variant};
 use super::world::World;
 use super::{BILLION, Calendar, Host, Model, Second};
-use crate::engine::Setup;
+use crate::engine::EngineSettings;
 use crate::pairing::{Reason, Sample};
 use crate::receiver::Health;
 
@@ -36,8 +36,8 @@ fn streaming_m12() -> Oncore {
     m12().with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1])
 }
 
-fn passive() -> Setup {
-    let mut setup = Setup::default();
+fn passive() -> EngineSettings {
+    let mut setup = EngineSettings::default();
     setup.receiver.passive = true;
     setup
 }
@@ -52,11 +52,11 @@ struct Run<M> {
 }
 
 impl<M: Model> Run<M> {
-    fn new(model: M, setup: Setup) -> Self {
+    fn new(model: M, setup: EngineSettings) -> Self {
         Self::on(model, setup, Host::reading(START * BILLION), Calendar { start: START, leap: None })
     }
 
-    fn on(model: M, setup: Setup, host: Host, calendar: Calendar) -> Self {
+    fn on(model: M, setup: EngineSettings, host: Host, calendar: Calendar) -> Self {
         Self { world: World::new(model, host, setup, 1), calendar, played: 0, samples: Vec::new(), reasons: Vec::new() }
     }
 
@@ -116,14 +116,14 @@ fn every_receiver_is_found_and_served_exactly_within_seconds() {
     let oncores = [(Variant::M12Timing, 4), (Variant::UtPlus, 5), (Variant::Vp, 13)];
     for (variant, first_by) in oncores {
         assert_eq!(
-            Run::new(Oncore::new(variant).holding(), Setup::default()).quiet(30).missing(first_by..30),
+            Run::new(Oncore::new(variant).holding(), EngineSettings::default()).quiet(30).missing(first_by..30),
             NONE,
             "{variant:?}"
         );
     }
-    assert_eq!(Run::new(Novatel::new(false), Setup::default()).quiet(30).missing(5..30), NONE);
+    assert_eq!(Run::new(Novatel::new(false), EngineSettings::default()).quiet(30).missing(5..30), NONE);
     // A MiLLennium's almanac holds the line for four seconds.
-    assert_eq!(Run::new(Novatel::new(true), Setup::default()).quiet(30).missing(14..30), NONE);
+    assert_eq!(Run::new(Novatel::new(true), EngineSettings::default()).quiet(30).missing(14..30), NONE);
     for log in ["TM1A", "TM1B", "TIMEA", "TIMEB"] {
         assert_eq!(Run::new(Novatel::broadcasting(log), passive()).quiet(30).missing(3..30), NONE, "{log}");
     }
@@ -131,7 +131,7 @@ fn every_receiver_is_found_and_served_exactly_within_seconds() {
 
 #[test]
 fn every_second_ends_in_one_verdict() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10)
         .play(10, |second| second.unplugged = true)
         .quiet(10)
@@ -152,7 +152,7 @@ fn every_second_ends_in_one_verdict() {
 #[test]
 fn traim_must_approve_both_before_and_after_the_pulse() {
     for (solution, reason) in [(1, Reason::TraimAlarm), (2, Reason::TraimUnknown)] {
-        let mut run = Run::new(m12(), Setup::default());
+        let mut run = Run::new(m12(), EngineSettings::default());
         assert_eq!(run.quiet(10).play(3, |second| second.solution = solution).last_reason(), reason);
         assert_eq!(run.quiet(7).missing(5..20), [10, 11, 12, 13]);
     }
@@ -161,7 +161,7 @@ fn traim_must_approve_both_before_and_after_the_pulse() {
 
 #[test]
 fn a_lost_sawtooth_is_never_replaced_by_an_old_one() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(1, |second| second.lose_traim_message = true).quiet(9);
     assert_eq!(
         (run.missing(5..20), &run.reasons[run.reasons.len() - 2..]),
@@ -173,7 +173,7 @@ fn a_lost_sawtooth_is_never_replaced_by_an_old_one() {
 fn false_frame_starts_cost_nothing() {
     for start in [&b"@@Cj"[..], b"@@Ha", b"\xaa\x44\x11\x00\x20\x00\x00\x00\x00\x10\x00\x00", b"$TM1A,"] {
         let stage = |second: &mut Second| second.prefix = start.into();
-        assert_eq!(Run::new(m12(), Setup::default()).quiet(10).play(10, stage).missing(5..20), NONE);
+        assert_eq!(Run::new(m12(), EngineSettings::default()).quiet(10).play(10, stage).missing(5..20), NONE);
         assert_eq!(Run::new(Novatel::broadcasting("TM1B"), passive()).quiet(10).play(10, stage).missing(5..20), NONE);
     }
 }

@@ -2,25 +2,25 @@ use super::*;
 use crate::time::Nanos;
 
 fn on<M: Model>(model: M, host: Host) -> Run<M> {
-    Run::on(model, Setup::default(), host, Calendar { start: START, leap: None })
+    Run::on(model, EngineSettings::default(), host, Calendar { start: START, leap: None })
 }
 
 #[test]
 fn strays_and_ringing_beside_the_real_pulse_cost_nothing() {
     let stage = |second: &mut Second| (second.strays, second.ringing) = (vec![30_000_000, 600_000_000], Some(50_000));
-    assert_eq!(Run::new(m12(), Setup::default()).quiet(10).play(20, stage).missing(5..30), NONE);
+    assert_eq!(Run::new(m12(), EngineSettings::default()).quiet(10).play(20, stage).missing(5..30), NONE);
 }
 
 #[test]
 fn a_stray_in_place_of_the_pulse_is_not_served() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(50, |second| (second.no_pulse, second.strays) = (true, vec![30_000_000]));
     assert_eq!((run.last_reason(), run.quiet(10).missing(63..70)), (Reason::PulseOffBeat, vec![]));
 }
 
 #[test]
 fn a_pulse_without_satellites_is_not_served() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(200, |second| (second.no_satellites, second.displaced) = (true, 6 * second.index));
     assert_eq!((run.last_reason(), run.quiet(10).missing(214..220)), (Reason::NoSatellites, vec![]));
 }
@@ -51,26 +51,26 @@ fn a_ptp_clock_may_stamp_both_edges_and_hand_them_over_late() {
 #[test]
 fn steps_and_hard_slews_of_the_host_cost_a_second_or_two() {
     for by in [-3_600 * BILLION, -BILLION, 300_000, BILLION / 2, 100_000_000 * BILLION] {
-        let mut run = Run::new(m12(), Setup::default());
+        let mut run = Run::new(m12(), EngineSettings::default());
         assert_eq!(run.quiet(10).play(1, |second| second.step = Some((100_000_000, by))).quiet(9).missing(5..20), [10]);
     }
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(20, |second| second.slew_ppm = 83_333).play(20, |second| second.slew_ppm = -83_333).quiet(20);
     assert!(run.missing(5..70).len() <= 6, "{:?}", run.missing(5..70));
 }
 
 #[test]
 fn a_time_daemon_that_retunes_the_host_every_second_costs_nothing() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     assert_eq!(run.quiet(10).play(60, |second| second.slew_ppm = second.index * 37 % 21 - 10).missing(5..70), NONE);
 }
 
 #[test]
 fn a_noisy_host_is_served_and_its_precision_says_so() {
-    let mut world = World::new(m12(), Host { jitter: 300_000.0, ..Host::reading(0) }, Setup::default(), 1);
+    let mut world = World::new(m12(), Host { jitter: 300_000.0, ..Host::reading(0) }, EngineSettings::default(), 1);
     (0..300).for_each(|index| world.play(&Calendar { start: START, leap: None }.second(index)));
     let samples: Vec<_> = world.outcomes.iter().filter_map(|outcome| outcome.verdict.outcome.ok()).collect();
     // 2^-11 s is 488 us.
     assert!(samples.len() > 280 && (-12..=-11).contains(&samples[250].precision()), "{}", samples.len());
-    assert_eq!(Run::new(m12(), Setup::default()).quiet(10).samples[0].1.precision(), -20);
+    assert_eq!(Run::new(m12(), EngineSettings::default()).quiet(10).samples[0].1.precision(), -20);
 }

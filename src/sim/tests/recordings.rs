@@ -4,7 +4,7 @@ use super::*;
 use crate::engine::{Action, Engine, Event};
 use crate::pairing::{Reason, Sample, Verdict};
 use crate::recording::{Encoder, Limits, Recorder, Replay};
-use crate::time::{Leap, LeapFlag, Nanos, Steady};
+use crate::time::{Leap, LeapFlag, Monotonic, Nanos};
 
 /// The verdicts, whether the file was cut short, and how many verdicts differ from the recorded ones.
 fn replayed(bytes: &[u8]) -> (Vec<Verdict>, bool, u64) {
@@ -21,7 +21,7 @@ fn essentials(verdicts: &[Verdict]) -> Vec<Result<impl PartialEq + std::fmt::Deb
 
 /// A minute with faults, recorded from this second on.
 fn recorded(model: impl Model, host: Host, from: i64) -> (Vec<u8>, Vec<Verdict>) {
-    let world = World::new(model, host, Setup::default(), 1);
+    let world = World::new(model, host, EngineSettings::default(), 1);
     record(world, Calendar { start: START, leap: None }, from, |second| {
         second.solution = (second.index == 20).into();
         second.garbled = (second.index == 30).into();
@@ -38,7 +38,7 @@ fn record<M: Model>(
 ) -> (Vec<u8>, Vec<Verdict>) {
     for index in 0..60 {
         if index == from {
-            let now = world.host.steady(index * BILLION - 20_000_000);
+            let now = world.host.monotonic(index * BILLION - 20_000_000);
             let recording = world.recording.insert(Encoder::default());
             world.engine.iter().for_each(|engine| recording.start(now, &world.setup, Some(engine)));
             world.outcomes.clear();
@@ -52,7 +52,7 @@ fn record<M: Model>(
 }
 
 fn on_a_plain_host<M: Model>(model: M) -> World<M> {
-    World::new(model, Host::reading(0), Setup::default(), 1)
+    World::new(model, Host::reading(0), EngineSettings::default(), 1)
 }
 
 /// As another release would have made it: its first command is not this engine's.
@@ -174,13 +174,13 @@ fn files_rotate_under_their_cap_and_each_replays_alone() {
     let folder = tempfile::tempdir().unwrap();
     let (path, limits) = (folder.path().join("live.rec"), Limits { file_bytes: 64_000, older_files: 2 });
     fs::write(&path, "notes").unwrap();
-    assert!(Recorder::new(&path, limits, passive(), Steady(0)).is_err());
+    assert!(Recorder::new(&path, limits, passive(), Monotonic(0)).is_err());
     fs::remove_file(&path).unwrap();
 
-    let mut recorder = Recorder::new(&path, limits, passive(), Steady(0)).unwrap();
-    let (mut engine, mut model) = (Engine::new(passive(), Steady(0)), streaming_m12());
+    let mut recorder = Recorder::new(&path, limits, passive(), Monotonic(0)).unwrap();
+    let (mut engine, mut model) = (Engine::new(passive(), Monotonic(0)), streaming_m12());
     for index in 0..1_000 {
-        let (now, mut actions) = (Steady(0) + Nanos::seconds(index), Vec::<Action>::new());
+        let (now, mut actions) = (Monotonic(0) + Nanos::seconds(index), Vec::<Action>::new());
         let bytes = model.burst(&Calendar { start: START, leap: None }.second(index));
         let event = if index == 0 { Event::PortOpened } else { Event::Bytes(&bytes) };
         engine.handle(now, event, &mut actions);
@@ -192,6 +192,6 @@ fn files_rotate_under_their_cap_and_each_replays_alone() {
         ["live.rec.2", "live.rec.1", "live.rec"].map(|name| fs::read(folder.path().join(name)).unwrap()).into();
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
     assert!(files.iter().all(|file| file.len() <= 64_000 && matches!(replayed(file), (_, false, 0))));
-    let times: Vec<Steady> = files.iter().flat_map(|file| replayed(file).0).map(|verdict| verdict.at).collect();
+    let times: Vec<Monotonic> = files.iter().flat_map(|file| replayed(file).0).map(|verdict| verdict.at).collect();
     assert!(times.len() > 400 && times.windows(2).all(|pair| pair[1] - pair[0] == Nanos::SECOND));
 }

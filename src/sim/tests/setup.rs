@@ -1,13 +1,13 @@
 use super::*;
 use crate::receiver::oncore::{Antenna, PulseMode, SignResult};
-use crate::receiver::{Options, Position};
+use crate::receiver::{Position, ReceiverSettings};
 use crate::sim::oncore::ANTENNA;
 use crate::time::Nanos;
 
 const TRUE_POSITION: Position = Position { latitude_mas: ANTENNA[0], longitude_mas: ANTENNA[1], height_cm: ANTENNA[2] };
 
-fn with(receiver: Options) -> Setup {
-    Setup { receiver, ..Setup::default() }
+fn with(receiver: ReceiverSettings) -> EngineSettings {
+    EngineSettings { receiver, ..EngineSettings::default() }
 }
 
 #[test]
@@ -18,14 +18,14 @@ fn a_last_owners_settings_are_replaced_before_anything_is_served() {
         .with(b"Aw", &[0])
         .with(b"AP", &[1]);
     assert_eq!(
-        Run::new(second_hand.with(b"Gb", &[1, 1, 7, 0xEA, 0, 0, 0, 0, 2, 0]), Setup::default())
+        Run::new(second_hand.with(b"Gb", &[1, 1, 7, 0xEA, 0, 0, 0, 0, 2, 0]), EngineSettings::default())
             .quiet(20)
             .missing(7..20),
         NONE
     );
     let ut =
         Oncore::new(Variant::UtPlus).holding().with(b"Ab", &[0, 2, 0]).with(b"Ea", &[1]).with(b"Ay", &[0, 0, 1, 0]);
-    assert_eq!(Run::new(ut, Setup::default()).quiet(20).missing(7..20), NONE);
+    assert_eq!(Run::new(ut, EngineSettings::default()).quiet(20).missing(7..20), NONE);
 }
 
 #[test]
@@ -40,7 +40,7 @@ fn passive_sends_nothing_and_names_100pps() {
 #[test]
 fn every_setting_reaches_the_receiver_and_samples_stay_right() {
     for pulse_offset in [Nanos(1_000), Nanos::millis(400), Nanos(999_999_999)] {
-        let mut setup = with(Options {
+        let mut setup = with(ReceiverSettings {
             traim_limit: Nanos(1_400),
             cable_delay: Nanos(60),
             pulse_offset,
@@ -48,7 +48,7 @@ fn every_setting_reaches_the_receiver_and_samples_stay_right() {
             mask_angle: Some(15),
             ignored_satellites: Some(0x11),
             atmosphere: Some(3),
-            ..Options::default()
+            ..ReceiverSettings::default()
         });
         setup.pairing.calibration = Nanos(-25);
         let mut run = Run::new(m12(), setup);
@@ -60,7 +60,7 @@ fn every_setting_reaches_the_receiver_and_samples_stay_right() {
 
 #[test]
 fn a_setting_changed_behind_our_back_is_put_right() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).world.model.settings.insert(*b"Ge", vec![0]);
     assert_eq!(run.quiet(60).missing(55..70), NONE);
 }
@@ -68,7 +68,7 @@ fn a_setting_changed_behind_our_back_is_put_right() {
 #[test]
 fn a_factory_fresh_receiver_is_surveyed_once_and_keeps_that_position() {
     for (variant, mode) in [(Variant::M12Timing, b"Gd"), (Variant::UtPlus, b"At")] {
-        let mut run = Run::new(Oncore::new(variant), Setup::default());
+        let mut run = Run::new(Oncore::new(variant), EngineSettings::default());
         assert_eq!((run.quiet(5_100).health().survey_percent, run.missing(5_000..5_100)), (Some(50), vec![]));
         assert_eq!(run.quiet(5_000).health().holding, Some(TRUE_POSITION));
         assert_eq!(run.world.setup.saved_positions, [("SIM001".into(), TRUE_POSITION)].into());
@@ -88,9 +88,9 @@ fn the_configured_position_wins_then_the_saved_one_and_a_right_mode_is_not_touch
     for (position, serial, expected) in
         [(Some(configured), "SIM001", configured), (None, "SIM001", saved), (None, "OTHER", TRUE_POSITION)]
     {
-        let setup = Setup {
+        let setup = EngineSettings {
             saved_positions: [(serial.into(), saved)].into(),
-            ..with(Options { position, ..Options::default() })
+            ..with(ReceiverSettings { position, ..ReceiverSettings::default() })
         };
         let mut run = Run::new(m12(), setup);
         assert_eq!(run.quiet(20).health().holding, Some(expected));
@@ -100,7 +100,7 @@ fn the_configured_position_wins_then_the_saved_one_and_a_right_mode_is_not_touch
 
 #[test]
 fn an_m12_is_sent_no_eight_channel_command() {
-    let mut run = Run::new(Oncore::new(Variant::M12Timing), Setup::default());
+    let mut run = Run::new(Oncore::new(Variant::M12Timing), EngineSettings::default());
     run.quiet(100).play(5, |second| second.powered_off = true).quiet(100);
     assert!(
         ![b"Ea", b"En", b"At", b"Ab", b"Bj", b"Cg"].iter().any(|name| run.world.model.received.contains_key(*name))
@@ -110,9 +110,9 @@ fn an_m12_is_sent_no_eight_channel_command() {
 #[test]
 fn a_receiver_without_traim_is_refused_unless_allowed() {
     let model = || Oncore::new(Variant::M12Positioning).holding();
-    let mut refused = Run::new(model(), Setup::default());
+    let mut refused = Run::new(model(), EngineSettings::default());
     assert_eq!((refused.quiet(30).first(), refused.last_reason()), (None, Reason::NoTraim));
-    let mut allowing = Setup::default();
+    let mut allowing = EngineSettings::default();
     allowing.pairing.allow_no_traim = true;
     // It gives no sawtooth, so its samples are good only to that.
     let mut world = World::new(model(), Host::reading(START * BILLION), allowing.clone(), 1);
@@ -127,14 +127,14 @@ fn a_receiver_without_traim_is_refused_unless_allowed() {
 fn nmea_mode_is_left_well_within_30_s() {
     let mut model = Oncore::new(Variant::UtPlus).holding();
     model.nmea = true;
-    assert!(Run::new(model.clone(), Setup::default()).quiet(30).first().is_some_and(|first| first <= 15));
+    assert!(Run::new(model.clone(), EngineSettings::default()).quiet(30).first().is_some_and(|first| first <= 15));
     let mut listening = Run::new(model, passive());
     assert_eq!((listening.quiet(30).last_reason(), listening.world.model.nmea), (Reason::Nmea, true));
 }
 
 #[test]
 fn the_receivers_condition_reaches_the_status() {
-    let mut run = Run::new(m12(), Setup::default());
+    let mut run = Run::new(m12(), EngineSettings::default());
     let health = run.play(20, |second| (second.antenna, second.removed_satellites) = (1, 0b101)).health();
     assert_eq!((health.antenna, &health.satellites_removed[..]), (Some(Antenna::Overcurrent), &[1, 3][..]));
     assert_eq!(
@@ -149,12 +149,12 @@ fn the_receivers_condition_reaches_the_status() {
 fn a_novatels_own_logs_and_baud_rate_are_left_alone() {
     let mut model = Novatel::new(false);
     (model.baud, model.logs) = (115_200, ["TIMEA".into(), "TIMEB".into()].into());
-    let mut run = Run::new(model, Setup::default());
+    let mut run = Run::new(model, EngineSettings::default());
     assert_eq!(run.quiet(30).missing(15..30), NONE);
     assert!(!run.world.model.lines_heard.iter().any(|line| line.contains("TIME") || line.contains("UNLOG")));
 }
 
 #[test]
 fn a_novatel_that_does_not_answer_is_still_served() {
-    assert_eq!(Run::new(Novatel::broadcasting("TM1B"), Setup::default()).quiet(30).missing(9..30), NONE);
+    assert_eq!(Run::new(Novatel::broadcasting("TM1B"), EngineSettings::default()).quiet(30).missing(9..30), NONE);
 }
