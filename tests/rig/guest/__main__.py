@@ -4,6 +4,7 @@ import asyncio
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 from guest.clock import GuestClock, set_tai_offset
@@ -36,8 +37,12 @@ def keep_files(folder: Path) -> None:
 async def play_all(scenarios: list[Scenario], feeder: Path) -> None:
     clock = GuestClock()
     base = clock.now() // NS_PER_S + SET_UP_SECONDS
-    # They start a second apart, to spread the load of starting.
-    playbacks = [Playback(scenario, feeder, clock, slot, base + slot) for slot, scenario in enumerate(scenarios)]
+    inputs_taken: Counter[str] = Counter()
+    playbacks = []
+    for slot, scenario in enumerate(scenarios):
+        # They start a second apart, to spread the load of starting.
+        playbacks.append(Playback(scenario, feeder, clock, slot, inputs_taken[scenario.pulses], starts=base + slot))
+        inputs_taken[scenario.pulses] += 1
     await asyncio.gather(*(playback.play() for playback in playbacks))
     save_verdicts([judge(each.scenario, each.timeline.seconds, each.evidence()) for each in playbacks], OUT)
     for playback in playbacks:

@@ -27,7 +27,9 @@ PREPARE_AHEAD_NS = 20_000_000
 
 
 class Playback:
-    def __init__(self, scenario: Scenario, binary: Path, clock: GuestClock, slot: int, starts: int) -> None:
+    def __init__(
+        self, scenario: Scenario, binary: Path, clock: GuestClock, slot: int, source: int, starts: int
+    ) -> None:
         self.scenario, self.clock = scenario, clock
         self._evidence = Evidence()
         # The guest's clock is off by a known amount, different in each slot. With a daemon as the reader it is
@@ -39,7 +41,7 @@ class Playback:
         self.sandbox = Sandbox(scenario.name)
         self.receiver = scenario.receiver()
         self.wire = Wire(self.sandbox.folder / "tty", self.receiver, clock, noise)
-        self.pulses = PulseLine(scenario, slot, self.wire, clock, noise)
+        self.pulses = PulseLine(scenario, source, self.wire, clock, noise)
 
         feeder = feeder_type(binary)
         self.reader = make_reader(scenario, self.sandbox, feeder.shm_unit)
