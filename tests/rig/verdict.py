@@ -18,6 +18,7 @@ class Verdict:
     gross: int  # errors beyond both the tolerance and 1 us
     lost: int
     rss_kb: int
+    anonymous_kb: int
     wakeups: float  # a second
     rig_late_ms: int  # the most that any edge was delivered behind its script
     remark: str  # figures that only some scenarios have

@@ -1,5 +1,6 @@
 """The program under test: ppsfeed, or gpsd, ntpd or ts2phc to compare with."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,9 +26,18 @@ class Hookup:
     output_flags: list[str]
 
 
-class Usage(NamedTuple):
-    peak_rss_kb: int
-    sleeps: int
+class Memory(NamedTuple):
+    rss_kb: int
+    anonymous_kb: int  # the part that is not code or files shared with other processes
+
+
+def proc_field(path: Path, name: str) -> int:
+    """0 if the process or thread has ended."""
+    try:
+        found = re.search(rf"^{name}:\s+(\d+)", path.read_text(), re.MULTILINE)
+    except OSError:
+        return 0
+    return int(found[1]) if found else 0
 
 
 class Feeder(ABC):
@@ -45,16 +55,20 @@ class Feeder(ABC):
         """Samples that the feeder logs instead of publishing."""
         return []
 
-    def usage(self) -> Usage:
-        rss_kb = sleeps = 0
+    def sleeps(self) -> int:
+        sleeps = 0
         for thread in Path(f"/proc/{self.process.pid}/task").glob("*/status"):
-            try:
-                status = dict(line.split(":", 1) for line in thread.read_text().splitlines())
-            except OSError:  # the thread has just ended
-                continue
-            rss_kb = max(rss_kb, int(status.get("VmHWM", "0").split()[0]))
-            sleeps += int(status["voluntary_ctxt_switches"])
-        return Usage(rss_kb, sleeps)
+            sleeps += proc_field(thread, "voluntary_ctxt_switches")
+        return sleeps
+
+    def memory(self) -> Memory:
+        """Until Linux 6.2, `status` leaves out what each thread's last 64 page faults brought in, which is megabytes.
+
+        `smaps_rollup` counts the pages themselves, but only now, so VmHWM is still asked for an earlier peak.
+        """
+        process = Path(f"/proc/{self.process.pid}")
+        rss_kb = max(proc_field(process / "smaps_rollup", "Rss"), proc_field(process / "status", "VmHWM"))
+        return Memory(rss_kb, proc_field(process / "smaps_rollup", "Anonymous"))
 
     def _spawn(self, *arguments: str | Path) -> None:
         self.process = self.hookup.sandbox.spawn("feeder", self.binary, *arguments)

@@ -47,6 +47,7 @@ class Evidence:
     pps_params_after: PpsParams | None = None
     latency: Coverage | None = None
     rss_kb: int = 0
+    anonymous_kb: int = 0
     wakeups: float = 0
     rig_late_ns: int = 0
 
@@ -82,6 +83,7 @@ def judge(scenario: Scenario, seconds: list[Second], evidence: Evidence) -> Verd
         gross=sum(abs(error) > max(GROSS_NS, scenario.tolerance_ns) for error in errors),
         lost=len(lost),
         rss_kb=evidence.rss_kb,
+        anonymous_kb=evidence.anonymous_kb,
         wakeups=evidence.wakeups,
         rig_late_ms=evidence.rig_late_ns // 10**6,
         remark=str(evidence.latency or ""),

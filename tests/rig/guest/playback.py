@@ -157,7 +157,7 @@ class Playback:
 
     def _observe(self, second: Second) -> None:
         if second.index == COUNTED_FROM:
-            self._sleeps_at_start_of_count = self.feeder.usage().sleeps
+            self._sleeps_at_start_of_count = self.feeder.sleeps()
         if self.scenario.steered and not self._evidence.terminated:
             self._observe_steered_clock(second)
         if self.grandmaster:
@@ -173,7 +173,8 @@ class Playback:
     def _observe_running_feeder(self, index: int) -> None:
         self._evidence.exited_early |= self.feeder.process.poll() is not None
         self._feeder_threads = threads_of(self.feeder.process.pid)
-        self._evidence.rss_kb, sleeps = self.feeder.usage()
+        self._evidence.rss_kb, self._evidence.anonymous_kb = self.feeder.memory()
+        sleeps = self.feeder.sleeps()
         self._evidence.wakeups = max(sleeps - self._sleeps_at_start_of_count, 0) / max(index - COUNTED_FROM, 1)
 
     def _observe_end(self) -> None:
