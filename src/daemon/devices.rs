@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use log::Level;
 
+use crate::device::DeviceError;
 use crate::device::pulse::{Origin, Source};
-use crate::device::serial::{self, OpenError, Port};
+use crate::device::serial::{self, Port};
 use crate::engine::Event;
 use crate::support::fault::LoggedFault;
 use crate::time::Monotonic;
@@ -41,7 +42,7 @@ impl Devices {
         }
     }
 
-    pub fn open_port(&mut self, baud: u32) -> Result<(), OpenError> {
+    pub fn open_port(&mut self, baud: u32) -> Result<(), DeviceError> {
         self.port = Some(Port::open(&self.serial, baud, self.writable)?);
         self.news.push(Event::PortOpened);
         if !self.port_unproven {
@@ -78,7 +79,7 @@ impl Devices {
             self.open_pulses(now);
         }
         if let Some(Err(why)) = self.pulses.as_mut().map(|pulses| pulses.maintain(wants_other_edge, now)) {
-            self.lose_pulses(why);
+            self.lose_pulses(&why);
         }
     }
 
@@ -99,18 +100,18 @@ impl Devices {
         }
     }
 
-    pub fn lose_port(&mut self, why: String) {
+    pub fn lose_port(&mut self, why: DeviceError) {
         if matches!(self.origin, Origin::Dcd(_)) && self.pulses.is_some() {
-            self.lose_pulses(why.clone());
+            self.lose_pulses(&why);
         }
         (self.port, self.port_unproven) = (None, true);
-        self.port_fault.raise(Level::Warn, why);
+        self.port_fault.raise(Level::Warn, why.to_string());
         self.news.push(Event::PortClosed);
     }
 
-    pub fn lose_pulses(&mut self, why: String) {
+    pub fn lose_pulses(&mut self, why: &DeviceError) {
         self.pulses = None;
-        self.pulse_fault.raise(Level::Warn, why);
+        self.pulse_fault.raise(Level::Warn, why.to_string());
         self.news.push(Event::PulseClosed);
     }
 

@@ -26,9 +26,10 @@ use supervisor::Supervisor;
 
 use crate::daemon::state::PositionFile;
 use crate::daemon::status::{State, Status, Tracker};
+use crate::device::DeviceError;
 use crate::device::host_clock::{self, StepWatch};
 use crate::device::pulse::{RawEdge, Stamps};
-use crate::device::serial::{self, OpenError};
+use crate::device::serial;
 use crate::engine::{Action, Engine, Event};
 use crate::ntp::NtpOutput;
 use crate::ntp::slot::Entry;
@@ -43,7 +44,7 @@ pub enum Error {
     #[error("{0}")]
     Settings(String),
     #[error("{0}")]
-    Port(OpenError),
+    Port(#[source] DeviceError),
     #[error("{0}")]
     System(#[from] io::Error),
 }
@@ -80,9 +81,10 @@ impl Daemon {
         // First, so that a second daemon on the same port disturbs nothing of the first's.
         let mut devices = Devices::new(serial.clone(), !setup.receiver.passive, pulses);
         match devices.open_port(engine.baud()) {
-            Err(error @ OpenError::NotSerial(_)) => return Err(Error::Settings(error.to_string())),
-            Err(error @ OpenError::InUse(_)) => return Err(Error::Port(error)),
-            Ok(()) | Err(OpenError::Unavailable(_)) => {}
+            Err(error @ DeviceError::NotSerial(_)) => return Err(Error::Settings(error.to_string())),
+            Err(error @ DeviceError::InUse { .. }) => return Err(Error::Port(error)),
+            // It may yet appear, or be given to us by udev.
+            Ok(()) | Err(_) => {}
         }
         if setup.receiver.passive {
             log::info!("passive: an Oncore's own pulse offset and cable delay cannot be read, and are taken on trust");
@@ -169,7 +171,7 @@ impl Daemon {
 
     fn read_pulses(&mut self, watch: &mut dyn FnMut(&Verdict)) {
         match self.devices.pulses.as_mut().map_or(Ok(Vec::new()), |pulses| pulses.read()) {
-            Err(why) => self.devices.lose_pulses(why),
+            Err(why) => self.devices.lose_pulses(&why),
             Ok(edges) => {
                 let reading = host_clock::reading();
                 // Readings from either side of a step make no edge.

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use nix::fcntl::{Flock, FlockArg};
 use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg, SpecialCharacterIndices, Termios};
 
+use crate::device::DeviceError;
 use crate::device::file::DeviceFile;
 use crate::device::sys::tty;
 use crate::support::text::printable;
@@ -27,17 +28,6 @@ pub const BAUD_RATES: [(u32, BaudRate); 11] = [
     (460_800, BaudRate::B460800),
 ];
 
-#[derive(Debug, thiserror::Error)]
-pub enum OpenError {
-    #[error("{0}")]
-    InUse(String),
-    #[error("{0} is not a serial port; correct `serial`")]
-    NotSerial(String),
-    /// It may yet appear, or be given to us by udev.
-    #[error("{0}")]
-    Unavailable(String),
-}
-
 #[derive(Debug)]
 pub struct Port {
     pub path: PathBuf,
@@ -50,24 +40,20 @@ pub struct Port {
 
 impl Port {
     /// Without `writable`, the descriptor itself refuses to write.
-    pub fn open(path: &Path, baud: u32, writable: bool) -> Result<Self, OpenError> {
-        let name = path.display().to_string();
-        let device_file = DeviceFile::at(path.into()).map_err(|why| {
-            if path.exists() { OpenError::NotSerial(name.clone()) } else { OpenError::Unavailable(why) }
+    pub fn open(path: &Path, baud: u32, writable: bool) -> Result<Self, DeviceError> {
+        let device_file = DeviceFile::at(path.into()).map_err(|error| match error {
+            DeviceError::NotADevice(path) => DeviceError::NotSerial(path),
+            other => other,
         })?;
-        let in_use = || {
-            let holders =
-                other_holders(path).unwrap_or_else(|| "another process (`ppsfeed doctor`, as root, names it)".into());
-            OpenError::InUse(format!("{name} is in use by {holders}. Stop it, or use another port"))
-        };
+        let in_use = || DeviceError::InUse { path: path.into(), holders: other_holders(path) };
         let failed = |error: io::Error| match error.kind() {
             ErrorKind::ResourceBusy => in_use(),
-            _ => OpenError::Unavailable(device_file.explain(&error)),
+            _ => device_file.explain(error),
         };
         let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
         let file = OpenOptions::new().read(true).write(writable).custom_flags(flags).open(path).map_err(failed)?;
         let found_as = termios::tcgetattr(&file).map_err(|errno| match errno {
-            nix::Error::ENOTTY => OpenError::NotSerial(name.clone()),
+            nix::Error::ENOTTY => DeviceError::NotSerial(path.into()),
             _ => failed(errno.into()),
         })?;
         let file = Flock::lock(file, FlockArg::LockExclusiveNonblock).map_err(|_| in_use())?;
@@ -75,14 +61,14 @@ impl Port {
             return Err(in_use());
         }
         let port = Self { path: path.into(), device_file, file, found_as, pps_discipline: false };
-        port.set_baud(baud).map_err(OpenError::Unavailable)?;
+        port.set_baud(baud)?;
         Ok(port)
     }
 
     /// Also discards what is waiting to be read, whose age is unknown.
-    pub fn set_baud(&self, baud: u32) -> Result<(), String> {
+    pub fn set_baud(&self, baud: u32) -> Result<(), DeviceError> {
         let (_, rate) =
-            BAUD_RATES.into_iter().find(|&(known, _)| known == baud).ok_or(format!("{baud} baud is not supported"))?;
+            BAUD_RATES.into_iter().find(|&(known, _)| known == baud).ok_or(DeviceError::UnsupportedBaud(baud))?;
         let mut mode = self.found_as.clone();
         termios::cfmakeraw(&mut mode);
         mode.control_flags.insert(ControlFlags::CREAD | ControlFlags::CLOCAL);
@@ -92,16 +78,16 @@ impl Port {
         termios::cfsetspeed(&mut mode, rate)
             .and_then(|()| termios::tcsetattr(self, SetArg::TCSANOW, &mode))
             .and_then(|()| termios::tcflush(self, FlushArg::TCIFLUSH))
-            .map_err(|errno| self.device_file.explain(&errno.into()))
+            .map_err(|errno| self.device_file.explain(errno.into()))
     }
 
     /// Gives 0 if nothing is waiting, and an error if the port has gone.
-    pub fn read(&self, buffer: &mut [u8]) -> Result<usize, String> {
+    pub fn read(&self, buffer: &mut [u8]) -> Result<usize, DeviceError> {
         match (&*self.file).read(buffer) {
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(0),
             Ok(length @ 1..) => Ok(length),
             // An unplugged USB adapter reads as end of file for ever.
-            Ok(0) | Err(_) => Err(format!("{} has been unplugged or hung up", self.device_file)),
+            Ok(0) | Err(_) => Err(DeviceError::HungUp(self.path.clone())),
         }
     }
 
@@ -112,7 +98,7 @@ impl Port {
         }
     }
 
-    pub fn still_there(&self) -> Result<(), String> {
+    pub fn still_there(&self) -> Result<(), DeviceError> {
         self.device_file.still_there()
     }
 

@@ -1,9 +1,8 @@
 //! The machine's NTP shared memory segments, as anyone may list them, and what can be wrong with one.
 
-use nix::unistd::{Uid, User};
-
 use super::layout::ShmLayout;
 use crate::device::sys::shm::Facts;
+use crate::device::users::user_name;
 
 /// "NTP0".
 const FIRST_KEY: i32 = 0x4E54_5030;
@@ -26,10 +25,6 @@ pub fn listed(unit: u8) -> Option<Facts> {
             attached: attached.parse().ok()?,
         })
     })
-}
-
-pub fn user_name(uid: u32) -> String {
-    User::from_uid(Uid::from_raw(uid)).ok().flatten().map_or_else(|| format!("uid {uid}"), |user| user.name)
 }
 
 pub fn denied(unit: u8, facts: Facts) -> String {

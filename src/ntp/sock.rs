@@ -9,7 +9,8 @@ use log::Level;
 
 use super::layout::{TimeWidth, sock_sample};
 use super::slot::Entry;
-use super::{NtpOutput, OutputState, segments};
+use super::{NtpOutput, OutputState};
+use crate::device::users::user_name;
 use crate::support::fault::LoggedFault;
 use crate::time::{Monotonic, UtcTime};
 
@@ -53,7 +54,7 @@ pub fn explain(path: &Path, error: &io::Error) -> String {
         }
         (ErrorKind::WouldBlock, _) => "chronyd has stopped reading; restart it".into(),
         (ErrorKind::PermissionDenied, Ok(file)) => {
-            let (owner, mode) = (segments::user_name(file.uid()), file.mode() & 0o777);
+            let (owner, mode) = (user_name(file.uid()), file.mode() & 0o777);
             format!("permission denied: the socket belongs to {owner} and has mode {mode:04o}. Run ppsfeed as {owner}")
         }
         (ErrorKind::PermissionDenied, Err(_)) => {

@@ -4,6 +4,7 @@ use super::Grade::{Failure, Good, Skipped, Warning};
 use super::facts::SegmentFacts;
 use super::time_daemons::{self, Reference};
 use super::{Facts, Findings};
+use crate::device::users::user_name;
 use crate::ntp::segments;
 
 pub fn outputs(facts: &Facts, findings: &mut Findings) {
@@ -45,7 +46,7 @@ fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
             format!("unit {unit} does not exist, so no time daemon reads it. Add the line below and restart it"),
         );
     };
-    let (owner, readers) = (segments::user_name(listed.owner), listed.attached.saturating_sub(daemon_runs.into()));
+    let (owner, readers) = (user_name(listed.owner), listed.attached.saturating_sub(daemon_runs.into()));
     if let Some(error) = segments::wrong_size(unit, listed) {
         findings.add(Failure, "SHM", format!("unit {unit}: {error}"));
     } else if segment.denied && !daemon_runs {

@@ -87,7 +87,7 @@ fn serial_candidates() -> Vec<PathBuf> {
 
 fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
     let chosen = match facts.settings.pulses() {
-        Some(Origin::Pps(name, _)) => devices::named(&name).map(Some),
+        Some(Origin::Pps(name, _)) => devices::named(&name).map(Some).map_err(String::from),
         Some(Origin::Dcd(_)) => Ok(facts.settings.serial.as_deref().and_then(devices::of_port)),
         Some(Origin::Phc { device, pin, .. }) => {
             phc::path_of(&device).and_then(|path| phc::inspect(path, pin)).map(|_| None)
@@ -105,7 +105,7 @@ fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
     }
     let open = |device: Device| {
         let source = KernelPps::open_untouched(device.path.clone(), Slope::Assert);
-        let error = source.as_ref().err().cloned();
+        let error = source.as_ref().err().map(ToString::to_string);
         facts.pulse_inputs.push(PulseInput { chosen: is_chosen(&device), device, error, ..PulseInput::default() });
         source.ok()
     };
@@ -116,7 +116,7 @@ fn collect_edges(input: &mut PulseInput, source: Option<KernelPps>, started: Mon
     let (edges, now) = (source.map_or(Ok(Vec::new()), |mut source| source.read()), host_clock::reading());
     let placed = |stamp: HostTime| now.monotonic - (now.host - stamp);
     input.seconds = (now.monotonic - started).as_seconds_f64();
-    for edge in edges.map_err(|why| input.error = Some(why)).unwrap_or_default() {
+    for edge in edges.map_err(|why| input.error = Some(why.to_string())).unwrap_or_default() {
         if let RawEdge::Kernel(stamp, polarity) = edge {
             input.edges.push((placed(stamp), if polarity == Polarity::Chosen { Slope::Assert } else { Slope::Clear }));
         }

@@ -14,7 +14,8 @@ use super::{Error, Outcome};
 use crate::cli::session::Conversation;
 use crate::config::values;
 use crate::daemon::state::{self, PositionFile};
-use crate::device::serial::{OpenError, Port};
+use crate::device::DeviceError;
+use crate::device::serial::Port;
 use crate::pairing::Reason;
 use crate::receiver::search::USUAL_BAUD;
 use crate::receiver::{Heard, Position, Protocol, ReceiverSettings};
@@ -129,7 +130,7 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
         confirm(warning, answers)?;
     }
     let port = Port::open(serial, options.baud.unwrap_or(USUAL_BAUD), true).map_err(|error| match error {
-        OpenError::InUse(why) => format!("{why}. If that is the service: `systemctl stop ppsfeed`"),
+        DeviceError::InUse { .. } => format!("{error}. If that is the service: `systemctl stop ppsfeed`"),
         other => other.to_string(),
     })?;
     let mut talk = Conversation::new(port);

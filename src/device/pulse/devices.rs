@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use crate::device::DeviceError;
 use crate::device::serial::Port;
 use crate::support::text::printable;
 
@@ -27,12 +28,12 @@ pub fn list() -> Vec<Device> {
 }
 
 /// Device numbers can change from boot to boot; a name in sysfs does not.
-pub fn named(name: &str) -> Result<PathBuf, String> {
+pub fn named(name: &str) -> Result<PathBuf, DeviceError> {
     if name.contains('/') {
         return Ok(name.into());
     }
     let found = list().into_iter().find(|device| device.name == name || device.path.ends_with(name));
-    found.map(|device| device.path).ok_or_else(|| format!("no PPS device is named {name}; `ppsfeed doctor` lists them"))
+    found.map(|device| device.path).ok_or_else(|| DeviceError::NoPpsNamed(name.into()))
 }
 
 /// The device that a port's PPS line discipline has made.
@@ -42,10 +43,8 @@ pub fn of_port(port: &Path) -> Option<PathBuf> {
     list().into_iter().find(|device| device.port.replace('/', "") == wanted).map(|device| device.path)
 }
 
-pub fn on_dcd(port: &mut Port) -> Result<PathBuf, String> {
-    let name = port.path.display().to_string();
-    port.attach_pps_discipline().map_err(|error| {
-        format!("cannot attach the PPS line discipline to {name}: {error}. Load it with `modprobe pps_ldisc`")
-    })?;
-    of_port(&port.path).ok_or_else(|| format!("the PPS line discipline made no device for {name} in /sys/class/pps"))
+pub fn on_dcd(port: &mut Port) -> Result<PathBuf, DeviceError> {
+    let path = port.path.clone();
+    port.attach_pps_discipline().map_err(|source| DeviceError::NoLineDiscipline { path: path.clone(), source })?;
+    of_port(&path).ok_or(DeviceError::NoDeviceForDcd(path))
 }

@@ -11,6 +11,7 @@ use pps_time::pps::{
 
 use super::queue::Queue;
 use super::{RawEdge, Slope, Source};
+use crate::device::DeviceError;
 use crate::device::file::DeviceFile;
 use crate::device::sys::pps::PpsDevice;
 use crate::pairing::Polarity;
@@ -54,24 +55,30 @@ pub struct KernelPps {
 }
 
 impl KernelPps {
-    pub fn open(path: PathBuf, slope: Slope) -> Result<Self, String> {
+    pub fn open(path: PathBuf, slope: Slope) -> Result<Self, DeviceError> {
         let mut source = Self::open_untouched(path, slope)?;
         source.capture_chosen_edge()?;
         Ok(source)
     }
 
     /// Takes whichever edges the device already captures.
-    pub fn open_untouched(path: PathBuf, slope: Slope) -> Result<Self, String> {
+    pub fn open_untouched(path: PathBuf, slope: Slope) -> Result<Self, DeviceError> {
         let device_file = DeviceFile::at(path)?;
-        let device = Arc::new(PpsDevice::new(device_file.path.clone()).map_err(|error| device_file.explain(&error))?);
-        let not_pps = |_| format!("{device_file} is not a PPS device; `ppsfeed doctor` lists them");
-        let may_borrow = device.get_cap().map_err(not_pps)?.cast_signed() & slope.other().capture_bit() != 0;
-        let queue = Queue::new().map_err(|error| device_file.explain(&error))?;
-        let (shared, sender, name) = (Arc::clone(&device), queue.clone(), device_file.to_string());
+        let device = Arc::new(PpsDevice::new(device_file.path.clone()).map_err(|error| device_file.explain(error))?);
+        let capabilities =
+            device.get_cap().map_err(|source| DeviceError::NotPps { path: device_file.path.clone(), source })?;
+        let may_borrow = capabilities.cast_signed() & slope.other().capture_bit() != 0;
+        let queue = Queue::new().map_err(|error| device_file.explain(error))?;
+
+        let shared_device = Arc::clone(&device);
+        let sender = queue.clone();
+        let path = device_file.path.clone();
         let fetcher = move || {
-            fetch_edges(&shared, slope, &sender).unwrap_or_else(|error| sender.fail(format!("{name}: {error}")))
+            if let Err(source) = fetch_edges(&shared_device, slope, &sender) {
+                sender.fail(DeviceError::Io { path, source });
+            }
         };
-        std::thread::Builder::new().name("pps".into()).spawn(fetcher).map_err(|error| device_file.explain(&error))?;
+        std::thread::Builder::new().name("pps".into()).spawn(fetcher).map_err(|error| device_file.explain(error))?;
         Ok(Self { device_file, device, queue, slope, may_borrow, borrowed: false })
     }
 
@@ -85,18 +92,18 @@ impl KernelPps {
         self.device.set_params(&mut params).map(|()| true)
     }
 
-    fn capture_chosen_edge(&mut self) -> Result<(), String> {
-        let (device_file, edge) = (&self.device_file, self.slope.name());
-        match self.device.get_cap() {
-            Ok(capabilities) if capabilities.cast_signed() & self.slope.capture_bit() == 0 => Err(format!(
-                "{device_file} cannot capture the {edge} edge. With pps-gpio, use the overlay's `assert_falling_edge` instead"
-            )),
-            _ => self.capture(self.slope, true).map(drop).map_err(|error| match error.kind() {
-                ErrorKind::PermissionDenied => {
-                    format!("{device_file} is not capturing the {edge} edge, and changing that needs CAP_SYS_TIME")
-                }
-                _ => device_file.explain(&error),
-            }),
+    fn capture_chosen_edge(&mut self) -> Result<(), DeviceError> {
+        let path = || self.device_file.path.clone();
+        let edge = self.slope;
+        if self.device.get_cap().is_ok_and(|capabilities| capabilities.cast_signed() & edge.capture_bit() == 0) {
+            return Err(DeviceError::EdgeUnsupported { path: path(), edge });
+        }
+        match self.capture(edge, true) {
+            Ok(_) => Ok(()),
+            Err(source) if source.kind() == ErrorKind::PermissionDenied => {
+                Err(DeviceError::EdgeNeedsCapability { path: path(), edge, source })
+            }
+            Err(error) => Err(self.device_file.explain(error)),
         }
     }
 
@@ -113,11 +120,11 @@ impl Source for KernelPps {
         self.queue.descriptor()
     }
 
-    fn read(&mut self) -> Result<Vec<RawEdge>, String> {
+    fn read(&mut self) -> Result<Vec<RawEdge>, DeviceError> {
         self.queue.read()
     }
 
-    fn maintain(&mut self, wants_other_edge: bool, _: Monotonic) -> Result<(), String> {
+    fn maintain(&mut self, wants_other_edge: bool, _: Monotonic) -> Result<(), DeviceError> {
         // A fetch on a removed device just times out.
         self.device_file.still_there()?;
         self.capture_chosen_edge()?;
@@ -146,7 +153,8 @@ impl Drop for KernelPps {
 }
 
 fn fetch_edges(device: &PpsDevice, chosen: Slope, queue: &Queue) -> io::Result<()> {
-    let (mut seen, mut params) = (device.fetch_timeout(0, 0)?.info, device.get_params()?);
+    let mut seen = device.fetch_timeout(0, 0)?.info;
+    let mut params = device.get_params()?;
     if chosen.offset(&params) != Nanos::ZERO {
         log::info!("another program left an offset of {} in the PPS device; allowing for it", chosen.offset(&params));
     }

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use stamps::{HostReading, PtpReading, Stamps};
 
+use crate::device::DeviceError;
 use crate::device::serial::Port;
 use crate::device::sys::ptp;
 use crate::pairing::Polarity;
@@ -47,9 +48,9 @@ pub enum RawEdge {
 pub trait Source {
     /// Readable when there is something for `read`.
     fn descriptor(&self) -> BorrowedFd<'_>;
-    fn read(&mut self) -> Result<Vec<RawEdge>, String>;
+    fn read(&mut self) -> Result<Vec<RawEdge>, DeviceError>;
     /// Called about once a second.
-    fn maintain(&mut self, wants_other_edge: bool, now: Monotonic) -> Result<(), String>;
+    fn maintain(&mut self, wants_other_edge: bool, now: Monotonic) -> Result<(), DeviceError>;
     /// The clock that stamps the edges, unless it is the host's.
     fn clock(&self) -> Option<&ptp::Clock> {
         None
@@ -72,14 +73,17 @@ pub enum Origin {
 }
 
 impl Origin {
-    pub fn open(&self, port: Option<&mut Port>, now: Monotonic) -> Result<Box<dyn Source>, String> {
+    pub fn open(&self, port: Option<&mut Port>, now: Monotonic) -> Result<Box<dyn Source>, DeviceError> {
         Ok(match self {
             Self::Pps(name, slope) => Box::new(kernel::KernelPps::open(devices::named(name)?, *slope)?),
             Self::Dcd(slope) => {
-                let port = port.ok_or("the pulse is on DCD, so it waits for the serial port")?;
+                let port = port.ok_or(DeviceError::DcdWaitsForPort)?;
                 Box::new(kernel::KernelPps::open(devices::on_dcd(port)?, *slope)?)
             }
-            Self::Phc { device, pin, slope } => Box::new(phc::Phc::open(phc::path_of(device)?, *pin, *slope, now)?),
+            Self::Phc { device, pin, slope } => {
+                let opened = phc::path_of(device).and_then(|path| phc::Phc::open(path, *pin, *slope, now));
+                Box::new(opened.map_err(DeviceError::PtpClock)?)
+            }
             Self::Queue(queue) => Box::new(queue.clone()),
         })
     }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::{PtpReading, RawEdge, Slope, Source};
+use crate::device::DeviceError;
 use crate::device::file::DeviceFile;
 use crate::device::sys::ptp::{self, Bracket, Clock, ENABLE, FALLING, RISING};
 use crate::time::{Monotonic, Nanos, PtpTime};
@@ -59,7 +60,7 @@ pub struct Phc {
 /// Checks that the clock has such a pin, and changes nothing.
 pub fn inspect(path: PathBuf, pin: u32) -> Result<(DeviceFile, Clock, Option<u32>), String> {
     let device_file = DeviceFile::at(path)?;
-    let clock = Clock::open(&device_file.path).map_err(|error| device_file.explain(&error))?;
+    let clock = Clock::open(&device_file.path).map_err(|error| device_file.explain(error))?;
     let capabilities = clock.capabilities().map_err(|_| format!("{device_file} is not a PTP clock"))?;
     match capabilities.n_pins.cast_unsigned() {
         _ if capabilities.n_ext_ts < 1 => Err(format!("{device_file} has no timestamp input; use `pps` instead")),
@@ -89,7 +90,7 @@ impl Phc {
         // Before Linux 6.7 the queue outlives its readers. It holds 128 stamps, and a read takes 30.
         for _ in 0..5 {
             if poll(&mut [PollFd::new(phc.clock.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) == Ok(1) {
-                phc.clock.read_stamps().map_err(|error| phc.device_file.explain(&error))?;
+                phc.clock.read_stamps().map_err(|error| phc.device_file.explain(error))?;
             }
         }
         log::info!("{}: asked for {}; the clock is read with {name}", phc.device_file, phc.arm()?);
@@ -142,8 +143,8 @@ impl Source for Phc {
         self.clock.as_fd()
     }
 
-    fn read(&mut self) -> Result<Vec<RawEdge>, String> {
-        let mut stamps = self.clock.read_stamps().map_err(|error| self.device_file.explain(&error))?;
+    fn read(&mut self) -> Result<Vec<RawEdge>, DeviceError> {
+        let mut stamps = self.clock.read_stamps().map_err(|error| self.device_file.explain(error))?;
         // A CM4 without a link repeats its last stamp four times a second; those are not worth a clock read.
         stamps.retain(|stamp| !self.recent.contains(stamp));
         self.recent.extend(&stamps);
@@ -156,11 +157,11 @@ impl Source for Phc {
             .collect())
     }
 
-    fn maintain(&mut self, _: bool, now: Monotonic) -> Result<(), String> {
+    fn maintain(&mut self, _: bool, now: Monotonic) -> Result<(), DeviceError> {
         self.device_file.still_there()?;
         let (since, any) = self.heard;
         if !any && now - since > REARM_AFTER {
-            self.arm()?;
+            self.arm().map_err(DeviceError::PtpClock)?;
         }
         if any || now - since > REARM_AFTER {
             self.heard = (now, false);

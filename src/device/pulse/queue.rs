@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 
 use super::{RawEdge, Source};
+use crate::device::DeviceError;
 use crate::time::Monotonic;
 
 /// Edges beyond this many, unread, are dropped.
@@ -14,7 +15,7 @@ const CAPACITY: usize = 512;
 
 #[derive(Debug)]
 struct Shared {
-    edges: Mutex<Result<Vec<RawEdge>, String>>,
+    edges: Mutex<Result<Vec<RawEdge>, DeviceError>>,
     bell: EventFd,
 }
 
@@ -34,7 +35,7 @@ impl Queue {
         });
     }
 
-    pub fn fail(&self, why: String) {
+    pub fn fail(&self, why: DeviceError) {
         self.change(|edges| *edges = Err(why));
     }
 
@@ -43,7 +44,7 @@ impl Queue {
         Arc::strong_count(&self.0) == 1
     }
 
-    fn change(&self, change: impl FnOnce(&mut Result<Vec<RawEdge>, String>)) {
+    fn change(&self, change: impl FnOnce(&mut Result<Vec<RawEdge>, DeviceError>)) {
         change(&mut self.0.edges.lock().unwrap_or_else(PoisonError::into_inner));
         // It fails only when the counter is full, and then the bell is ringing already.
         let _ = self.0.bell.write(1);
@@ -55,12 +56,12 @@ impl Source for Queue {
         self.0.bell.as_fd()
     }
 
-    fn read(&mut self) -> Result<Vec<RawEdge>, String> {
+    fn read(&mut self) -> Result<Vec<RawEdge>, DeviceError> {
         let _ = self.0.bell.read();
         std::mem::replace(&mut self.0.edges.lock().unwrap_or_else(PoisonError::into_inner), Ok(Vec::new()))
     }
 
-    fn maintain(&mut self, _: bool, _: Monotonic) -> Result<(), String> {
+    fn maintain(&mut self, _: bool, _: Monotonic) -> Result<(), DeviceError> {
         Ok(())
     }
 }

@@ -1,0 +1,92 @@
+//! Why a serial port or a pulse input cannot be used, with the cure.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::pulse::Slope;
+use super::users::{group_name, user_name};
+
+#[derive(Debug, thiserror::Error)]
+pub enum DeviceError {
+    #[error("{} does not exist. Plug it in, load its driver, or correct the name", .0.display())]
+    Missing(PathBuf),
+    #[error("{} is not a device", .0.display())]
+    NotADevice(PathBuf),
+    #[error("{} has been removed", .0.display())]
+    Removed(PathBuf),
+    #[error(
+        "permission denied: {} belongs to {owner}:{group} and has mode {mode:04o}. Run as {owner}{}",
+        path.display(),
+        or_join(group, *mode)
+    )]
+    PermissionDenied { path: PathBuf, owner: String, group: String, mode: u32, source: io::Error },
+    #[error("{}: {source}", path.display())]
+    Io { path: PathBuf, source: io::Error },
+
+    #[error("{} is not a serial port; correct `serial`", .0.display())]
+    NotSerial(PathBuf),
+    #[error(
+        "{} is in use by {}. Stop it, or use another port",
+        path.display(),
+        holders.as_deref().unwrap_or("another process (`ppsfeed doctor`, as root, names it)")
+    )]
+    InUse { path: PathBuf, holders: Option<String> },
+    #[error("{0} baud is not supported")]
+    UnsupportedBaud(u32),
+    #[error("{} has been unplugged or hung up", .0.display())]
+    HungUp(PathBuf),
+
+    #[error("no PPS device is named {0}; `ppsfeed doctor` lists them")]
+    NoPpsNamed(String),
+    #[error("{} is not a PPS device; `ppsfeed doctor` lists them", path.display())]
+    NotPps { path: PathBuf, source: io::Error },
+    #[error(
+        "{} cannot capture the {} edge. With pps-gpio, use the overlay's `assert_falling_edge` instead",
+        path.display(),
+        edge.name()
+    )]
+    EdgeUnsupported { path: PathBuf, edge: Slope },
+    #[error("{} is not capturing the {} edge, and changing that needs CAP_SYS_TIME", path.display(), edge.name())]
+    EdgeNeedsCapability { path: PathBuf, edge: Slope, source: io::Error },
+    #[error("the pulse is on DCD, so it waits for the serial port")]
+    DcdWaitsForPort,
+    #[error("cannot attach the PPS line discipline to {}: {source}. Load it with `modprobe pps_ldisc`", path.display())]
+    NoLineDiscipline { path: PathBuf, source: io::Error },
+    #[error("the PPS line discipline made no device for {} in /sys/class/pps", .0.display())]
+    NoDeviceForDcd(PathBuf),
+
+    #[error("{0}")]
+    PtpClock(String),
+}
+
+impl DeviceError {
+    /// Names the cause of a failed call on this device, as closely as can be found.
+    pub fn from_io(path: &Path, source: io::Error) -> Self {
+        let path = path.to_owned();
+        match (source.kind(), fs::metadata(&path)) {
+            (ErrorKind::NotFound, _) => Self::Missing(path),
+            (ErrorKind::PermissionDenied, Ok(file)) => Self::PermissionDenied {
+                path,
+                owner: user_name(file.uid()),
+                group: group_name(file.gid()),
+                mode: file.mode() & 0o777,
+                source,
+            },
+            _ => Self::Io { path, source },
+        }
+    }
+}
+
+fn or_join(group: &str, mode: u32) -> String {
+    let group_may_use_it = mode & 0o060 == 0o060;
+    if group_may_use_it { format!(", or join the group {group}") } else { String::new() }
+}
+
+// For callers that have no error type of their own yet.
+impl From<DeviceError> for String {
+    fn from(error: DeviceError) -> Self {
+        error.to_string()
+    }
+}
