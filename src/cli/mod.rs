@@ -21,6 +21,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::daemon::state::PositionFileError;
 use crate::support::logging;
 use crate::support::text::printable;
 
@@ -75,6 +76,12 @@ pub enum Error {
 impl From<String> for Error {
     fn from(why: String) -> Self {
         Self::Failed(why)
+    }
+}
+
+impl From<PositionFileError> for Error {
+    fn from(error: PositionFileError) -> Self {
+        Self::Failed(error.to_string())
     }
 }
 

@@ -1,14 +1,27 @@
 //! The system's `leap-seconds.list`, read again whenever it changes. No fault in it ever stops time.
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use log::Level;
 
 use crate::support::fault::LoggedFault;
 use crate::support::text;
-use crate::time::LeapTable;
+use crate::time::{LeapListError, LeapTable};
 
 const LARGEST: u64 = 256 * 1024;
+
+#[derive(Debug, thiserror::Error)]
+enum LeapFileError {
+    #[error(transparent)]
+    Unreadable(#[from] io::Error),
+    #[error(transparent)]
+    Damaged(#[from] LeapListError),
+}
+
+fn read(path: &Path) -> Result<LeapTable, LeapFileError> {
+    Ok(LeapTable::parse(&text::read_file(path, LARGEST)?)?)
+}
 
 pub struct LeapFile {
     path: Option<PathBuf>,
@@ -26,11 +39,12 @@ impl LeapFile {
     /// Whether the table changed. A file that cannot be read leaves it as it was.
     pub fn reload(&mut self) -> bool {
         let Some(path) = &self.path else { return false };
-        let read = text::read_file(path, LARGEST).map_err(|error| error.to_string());
-        match read.and_then(|text| LeapTable::parse(&text)) {
+        match read(path) {
             Ok(table) => {
                 self.fault.clear();
-                std::mem::replace(&mut self.table, table) != self.table
+                let changed = table != self.table;
+                self.table = table;
+                changed
             }
             Err(why) => {
                 let path = path.display();

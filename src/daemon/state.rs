@@ -32,15 +32,42 @@ pub fn default_directory() -> PathBuf {
 pub fn replace_file(path: &Path, content: &[u8], durable: bool) -> io::Result<()> {
     let mut draft = path.as_os_str().to_owned();
     draft.push(".new");
-    let written = File::create(&draft).and_then(|mut file| {
-        file.write_all(content)?;
-        if durable { file.sync_all() } else { Ok(()) }
-    });
-    written.and_then(|()| fs::rename(&draft, path)).inspect_err(|_| drop(fs::remove_file(&draft)))?;
-    match path.parent().filter(|folder| durable && !folder.as_os_str().is_empty()) {
-        Some(folder) => File::open(folder)?.sync_all(),
-        None => Ok(()),
+    let replaced = write_file(draft.as_ref(), content, durable).and_then(|()| fs::rename(&draft, path));
+    if replaced.is_err() {
+        let _ = fs::remove_file(&draft);
+        return replaced;
     }
+    // The new name is in the folder, which is written to the disk separately.
+    match path.parent() {
+        Some(folder) if durable && !folder.as_os_str().is_empty() => File::open(folder)?.sync_all(),
+        _ => Ok(()),
+    }
+}
+
+fn write_file(path: &Path, content: &[u8], durable: bool) -> io::Result<()> {
+    let mut file = File::create(path)?;
+    file.write_all(content)?;
+    if durable { file.sync_all() } else { Ok(()) }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum PositionFileError {
+    #[error("cannot read {}: {source}. Correct or remove it", path.display())]
+    Unreadable { path: PathBuf, source: ContentError },
+    #[error("cannot write {}: {source}", path.display())]
+    Unwritable { path: PathBuf, source: io::Error },
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ContentError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Json(#[from] serde_json::Error),
+    #[error("it has format version {0}, from a newer ppsfeed")]
+    NewerVersion(u32),
+    #[error("the position of receiver {serial}, {position}, is out of range")]
+    OutOfRange { serial: String, position: Position },
 }
 
 #[derive(Clone, Debug)]
@@ -51,38 +78,46 @@ impl PositionFile {
         Self(directory.join("positions.json"))
     }
 
-    pub fn load(&self) -> Result<SavedPositions, String> {
-        let unreadable = |why: String| format!("cannot read {}: {why}. Correct or remove it", self.0.display());
-        let text = match text::read_file(&self.0, LARGEST) {
-            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
-                return Ok(SavedPositions::new());
-            }
-            read => read.map_err(|error| unreadable(error.to_string()))?,
-        };
-        let stored: Stored = serde_json::from_str(&text).map_err(|error| unreadable(error.to_string()))?;
-        if stored.version > VERSION {
-            return Err(unreadable(format!("it has format version {}, from a newer ppsfeed", stored.version)));
-        }
-        stored.positions.values().try_for_each(|position| position.check().map(drop)).map_err(unreadable)?;
-        Ok(stored.positions)
+    /// A file that is not there holds no positions.
+    pub fn load(&self) -> Result<SavedPositions, PositionFileError> {
+        self.read().map_err(|source| PositionFileError::Unreadable { path: self.0.clone(), source })
     }
 
     /// Sets or forgets one receiver's position. A file that cannot be read is left as it is.
-    pub fn store(&self, serial: &str, position: Option<Position>) -> Result<(), String> {
+    pub fn store(&self, serial: &str, position: Option<Position>) -> Result<(), PositionFileError> {
         let mut positions = self.load()?;
         let before = match position {
             Some(position) => positions.insert(serial.into(), position),
             None => positions.remove(serial),
         };
-        let write = || {
-            fs::create_dir_all(self.0.parent().unwrap_or(&self.0))?;
-            replace_file(&self.0, &serde_json::to_vec_pretty(&Stored { version: VERSION, positions })?, true)
-        };
         if before == position {
-            Ok(())
-        } else {
-            write().map_err(|error| format!("cannot write {}: {error}", self.0.display()))
+            return Ok(());
         }
+        self.write(positions).map_err(|source| PositionFileError::Unwritable { path: self.0.clone(), source })
+    }
+
+    fn read(&self) -> Result<SavedPositions, ContentError> {
+        let text = match text::read_file(&self.0, LARGEST) {
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+                return Ok(SavedPositions::new());
+            }
+            read => read?,
+        };
+        let stored: Stored = serde_json::from_str(&text)?;
+        if stored.version > VERSION {
+            return Err(ContentError::NewerVersion(stored.version));
+        }
+        for (serial, &position) in &stored.positions {
+            if position.check().is_err() {
+                return Err(ContentError::OutOfRange { serial: serial.clone(), position });
+            }
+        }
+        Ok(stored.positions)
+    }
+
+    fn write(&self, positions: SavedPositions) -> io::Result<()> {
+        fs::create_dir_all(self.0.parent().unwrap_or(&self.0))?;
+        replace_file(&self.0, &serde_json::to_vec_pretty(&Stored { version: VERSION, positions })?, true)
     }
 }
 
@@ -106,12 +141,8 @@ mod tests {
     fn a_damaged_file_is_reported_and_not_overwritten() {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("positions.json"), "{\"version\": 1, \"posi").unwrap();
-        assert!(
-            PositionFile::in_directory(folder.path())
-                .store("A", Some(DELFT))
-                .unwrap_err()
-                .contains("Correct or remove")
-        );
+        let error = PositionFile::in_directory(folder.path()).store("A", Some(DELFT)).unwrap_err();
+        assert!(matches!(error, PositionFileError::Unreadable { source: ContentError::Json(_), .. }), "{error}");
         assert_eq!(fs::read_to_string(folder.path().join("positions.json")).unwrap(), "{\"version\": 1, \"posi");
     }
 }

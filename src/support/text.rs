@@ -4,21 +4,26 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+/// The source of the `io::Error` for a file that is over its limit.
+#[derive(Debug, thiserror::Error)]
+#[error("it is larger than the limit of {} KiB", limit / 1024)]
+struct TooLarge {
+    limit: u64,
+}
+
 /// Reads a whole text file of at most `limit` bytes.
 pub fn read_file(path: &Path, limit: u64) -> io::Result<String> {
     let mut bytes = Vec::new();
     File::open(path)?.take(limit + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > limit {
-        return Err(io::Error::other(format!("it is larger than the limit of {} KiB", limit / 1024)));
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, TooLarge { limit }));
     }
     Ok(decode(&bytes))
 }
 
 /// Decodes UTF-8, UTF-16 (with or without a byte-order mark) or Latin-1, and makes every line end LF.
 pub fn decode(bytes: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
+    // Without a mark, UTF-16 shows by the zero byte in each ASCII character.
     let text = match bytes {
         [0xFF, 0xFE, ..] | [1..=255, 0, 1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=255, 0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes),
@@ -30,6 +35,12 @@ pub fn decode(bytes: &[u8]) -> String {
     // Ctrl-Z ends a DOS file.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ")
+}
+
+fn utf16(bytes: &[u8], unit_of: fn([u8; 2]) -> u16) -> String {
+    let (pairs, _odd_byte) = bytes.as_chunks();
+    let units: Vec<u16> = pairs.iter().copied().map(unit_of).collect();
+    String::from_utf16_lossy(&units)
 }
 
 /// Replaces what a terminal would obey instead of showing, line ends included.

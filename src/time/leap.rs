@@ -77,32 +77,37 @@ impl LeapTable {
     }
 
     /// Adds a `leap-seconds.list` to the built-in table.
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, LeapListError> {
         let mut table = Self::default();
-        let mut listed_last = None;
+        let mut last_listed = None;
         for (line, number) in text.lines().map(str::trim).zip(1..) {
-            let malformed = || format!("line {number} is not an NTP time followed by TAI - UTC");
-            let unix = |word: &str| word.parse().map(|ntp: i64| ntp.saturating_sub(NTP_TO_UNIX));
             if let Some(expiry) = line.strip_prefix("#@") {
-                table.expires = Some(unix(expiry.trim()).map_err(|_| format!("line {number} has no expiry time"))?);
+                table.expires = Some(unix_of_ntp(expiry).ok_or(LeapListError::NoExpiryTime { line: number })?);
             }
-            let mut words = line.split('#').next().unwrap_or_default().split_whitespace();
-            let Some(first) = words.next() else { continue };
-            let midnight = unix(first).map_err(|_| malformed())?;
-            let tai_minus_utc: i8 = words.next().and_then(|word| word.parse().ok()).ok_or_else(malformed)?;
-            listed_last = listed_last.max(Some(midnight));
-            let Some(last) = table.leaps.last().filter(|last| midnight > last.midnight) else { continue };
-            let leap = Leap { midnight, before: last.after, after: i64::from(tai_minus_utc) - TAI_MINUS_GPS };
+            let data = line.split('#').next().unwrap_or_default();
+            if data.is_empty() {
+                continue;
+            }
+            let (midnight, gps_minus_utc) = entry(data).ok_or(LeapListError::NotAnEntry { line: number })?;
+            last_listed = last_listed.max(Some(midnight));
+            if Some(midnight) <= table.last_midnight() {
+                continue;
+            }
+            let leap = Leap { midnight, before: table.latest_count(), after: gps_minus_utc };
             if !leap.is_plausible() {
-                return Err(format!("line {number} is not a change of one second at the start of a month"));
+                return Err(LeapListError::ImplausibleLeap { line: number });
             }
             table.leaps.push(leap);
         }
-        // The expiry stands at the top, so a list cut short would vouch for years that it says nothing of.
-        if listed_last < table.leaps.last().map(|leap| leap.midnight) {
-            return Err("it ends before the leap second of 2016".into());
+        // The expiry stands at the top, so a list cut short would seem to cover years that it says nothing of.
+        if last_listed < table.last_midnight() {
+            return Err(LeapListError::EndsEarly);
         }
         Ok(table)
+    }
+
+    fn last_midnight(&self) -> Option<i64> {
+        self.leaps.last().map(|leap| leap.midnight)
     }
 
     pub fn leaps(&self) -> impl DoubleEndedIterator<Item = Leap> + '_ {
@@ -116,9 +121,33 @@ impl LeapTable {
 
     /// Whether the table would know of a leap just before this Unix time.
     pub fn covers(&self, midnight: i64) -> bool {
-        self.expires.is_some_and(|expires| midnight <= expires)
-            || self.leaps.last().is_some_and(|last| midnight <= last.midnight)
+        Some(midnight) <= self.expires.max(self.last_midnight())
     }
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum LeapListError {
+    #[error("line {line} is not an NTP time followed by TAI - UTC")]
+    NotAnEntry { line: usize },
+    #[error("line {line} has no expiry time")]
+    NoExpiryTime { line: usize },
+    #[error("line {line} is not a change of one second at the start of a month")]
+    ImplausibleLeap { line: usize },
+    #[error("it ends before the leap second of 2016")]
+    EndsEarly,
+}
+
+fn unix_of_ntp(word: &str) -> Option<i64> {
+    let ntp: i64 = word.trim().parse().ok()?;
+    Some(ntp.saturating_sub(NTP_TO_UNIX))
+}
+
+/// The Unix time just after a leap, and GPS − UTC from then on.
+fn entry(data: &str) -> Option<(i64, i64)> {
+    let mut words = data.split_whitespace();
+    let midnight = unix_of_ntp(words.next()?)?;
+    let tai_minus_utc: i8 = words.next()?.parse().ok()?;
+    Some((midnight, i64::from(tai_minus_utc) - TAI_MINUS_GPS))
 }
 
 #[cfg(test)]
@@ -141,8 +170,9 @@ mod tests {
 
     #[test]
     fn damaged_lists_are_refused_by_line() {
-        assert!(LeapTable::parse(&format!("{LIST}4118083200 39\n")).unwrap_err().contains("line 4"));
-        assert!(LeapTable::parse(&format!("{LIST}soon 38\n")).unwrap_err().contains("line 4"));
-        assert!(LeapTable::parse("#@ 4291747200\n2272060800 10\n").unwrap_err().contains("ends before"));
+        let error = |text: &str| LeapTable::parse(text).unwrap_err();
+        assert_eq!(error(&format!("{LIST}4118083200 39\n")), LeapListError::ImplausibleLeap { line: 4 });
+        assert_eq!(error(&format!("{LIST}soon 38\n")), LeapListError::NotAnEntry { line: 4 });
+        assert_eq!(error("#@ 4291747200\n2272060800 10\n"), LeapListError::EndsEarly);
     }
 }
