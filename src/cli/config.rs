@@ -49,7 +49,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
 }
 
 fn check(path: &Path, out: &mut dyn Write) -> Outcome {
-    let settings = file::load(path).map_err(Error::Usage)?;
+    let settings = file::load(path)?;
     let name = printable(&path.display().to_string());
     settings.check().map_err(|why| Error::Usage(format!("{name}: {why}")))?;
     writeln!(out, "{name} is valid")?;

@@ -18,7 +18,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let plan = Plan::new(args.settings.load()?).map_err(Error::Usage)?;
+    let plan = Plan::new(args.settings.load()?)?;
     let stop = stop_signals()?;
     logging::start_unblocked()?;
     log::info!("ppsfeed {} starting", env!("CARGO_PKG_VERSION"));

@@ -5,7 +5,31 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, value_parser};
 
 use super::Error;
-use crate::config::{KEYS, Key, PACKAGED_FILE, Settings, Shape, file};
+use crate::config::{FileError, KEYS, Key, PACKAGED_FILE, Settings, SettingsError, Shape, ValueError, file};
+
+#[derive(Debug, thiserror::Error)]
+enum FlagError {
+    #[error("--{flag} cannot be {value}: {source}")]
+    Value { flag: String, value: String, source: ValueError },
+}
+
+impl From<FlagError> for Error {
+    fn from(error: FlagError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
+
+impl From<FileError> for Error {
+    fn from(error: FileError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
+
+impl From<SettingsError> for Error {
+    fn from(error: SettingsError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
 
 #[derive(Default)]
 pub struct SettingsArgs {
@@ -14,10 +38,15 @@ pub struct SettingsArgs {
 }
 
 impl SettingsArgs {
-    pub fn from_parts(file: Option<PathBuf>, values: &[(&str, &Option<String>)]) -> Self {
-        let given =
-            |key: &'static Key| Some((key, vec![values.iter().find(|(name, _)| *name == key.name)?.1.clone()?]));
-        Self { file, given: KEYS.iter().filter_map(given).collect() }
+    /// For a command that has only a few of the flags: each key's name, and its value if it was given.
+    pub fn from_parts(file: Option<PathBuf>, flags: &[(&str, &Option<String>)]) -> Self {
+        let mut given = Vec::new();
+        for key in KEYS {
+            if let Some((_, Some(value))) = flags.iter().find(|(name, _)| *name == key.name) {
+                given.push((key, vec![value.clone()]));
+            }
+        }
+        Self { file, given }
     }
 
     pub fn load(&self) -> Result<Settings, Error> {
@@ -35,16 +64,21 @@ impl SettingsArgs {
     }
 
     fn over(&self, path: Option<&Path>) -> Result<Settings, Error> {
-        let mut settings = path.map_or(Ok(Settings::default()), file::load).map_err(Error::Usage)?;
+        let mut settings = match path {
+            Some(path) => file::load(path)?,
+            None => Settings::default(),
+        };
+        // A flag's pulse source replaces the file's, of either kind.
         if self.has("pps") || self.has("phc") {
-            (settings.pps, settings.phc) = (None, None);
+            settings.pps = None;
+            settings.phc = None;
         }
         for (key, values) in &self.given {
             let values: Vec<&str> = values.iter().map(String::as_str).collect();
-            let refused = |why| Error::Usage(format!("--{} cannot be {}: {why}", key.flag(), values.join(", ")));
+            let refused = |source| FlagError::Value { flag: key.flag(), value: values.join(", "), source };
             key.set(&mut settings, &values).map_err(refused)?;
         }
-        settings.check().map_err(Error::Usage)?;
+        settings.check()?;
         Ok(settings)
     }
 }

@@ -4,65 +4,74 @@ use std::path::Path;
 
 use toml::de::{DeTable, DeValue};
 
+use super::error::{EntryError, FileError, LineError, SyntaxError};
 use super::{KEYS, Settings};
 use crate::support::text;
 
 pub const VERSION: u32 = 1;
 pub const LARGEST: u64 = 64 * 1024;
 
-pub fn load(path: &Path) -> Result<Settings, String> {
-    let text = text::read_file(path, LARGEST).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    parse(&text).map_err(|why| format!("{}, {why}", path.display()))
+pub fn load(path: &Path) -> Result<Settings, FileError> {
+    let text = text::read_file(path, LARGEST).map_err(|source| FileError::Unreadable { path: path.into(), source })?;
+    parse(&text).map_err(|source| FileError::Invalid { path: path.into(), source })
 }
 
-/// Errors begin with "line N".
-pub fn parse(text: &str) -> Result<Settings, String> {
-    let line_of = |offset: usize| text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
-    let table = DeTable::parse(text).map_err(|error| {
-        let line = line_of(error.span().map_or(0, |span| span.start));
-        let content = text.lines().nth(line - 1).unwrap_or_default().trim();
-        let hint = if error.message().contains("duplicate") {
-            "Keep one"
-        } else {
-            "Write `key = value`, with text in straight quotes: cable_delay = \"60ns\""
-        };
-        format!("line {line}: `{content:.80}`: {}. {hint}", error.message().trim())
-    })?;
+pub fn parse(text: &str) -> Result<Settings, LineError> {
+    let table = DeTable::parse(text).map_err(|error| syntax_error(text, &error))?;
     let mut entries: Vec<_> = table.get_ref().iter().collect();
     entries.sort_by_key(|(key, _)| key.span().start);
-    let (mut settings, mut seen) = (Settings::default(), Vec::new());
+
+    let mut settings = Settings::default();
+    let mut seen = Vec::new();
     for (key, value) in entries {
-        let (line, name) = (line_of(key.span().start), key.get_ref().to_lowercase().replace('-', "_"));
-        let set = if seen.contains(&name) {
-            Err(format!("`{name}` is set twice. Keep one"))
-        } else {
-            set(&mut settings, &name, value.get_ref())
-        };
-        set.map_err(|why| format!("line {line}: {why}"))?;
+        let line = line_at(text, key.span().start);
+        let name = key.get_ref().to_lowercase().replace('-', "_");
+        if seen.contains(&name) {
+            return Err(LineError { line, source: EntryError::SetTwice(name) });
+        }
+        set(&mut settings, &name, value.get_ref()).map_err(|source| LineError { line, source })?;
         seen.push(name);
     }
     Ok(settings)
 }
 
-fn set(settings: &mut Settings, name: &str, value: &DeValue) -> Result<(), String> {
+/// Counted from 1.
+fn line_at(text: &str, offset: usize) -> usize {
+    text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1
+}
+
+fn syntax_error(text: &str, error: &toml::de::Error) -> LineError {
+    let line = line_at(text, error.span().map_or(0, |span| span.start));
+    let content = text.lines().nth(line - 1).unwrap_or_default().trim();
+    let source = if error.message().contains("duplicate") {
+        SyntaxError::DuplicateKey
+    } else {
+        SyntaxError::Other(error.message().trim().into())
+    };
+    LineError { line, source: EntryError::Syntax { text: content.into(), source } }
+}
+
+fn set(settings: &mut Settings, name: &str, value: &DeValue) -> Result<(), EntryError> {
+    let texts = texts_of(name, value)?;
+    if name == "version" {
+        return if texts == [VERSION.to_string()] { Ok(()) } else { Err(EntryError::Version) };
+    }
+    let Some(key) = KEYS.iter().find(|key| key.name == name) else {
+        let suggestion = text::nearest(name, KEYS.iter().map(|key| key.name).chain(["version"])).unwrap_or_default();
+        return Err(EntryError::UnknownKey { key: name.into(), suggestion });
+    };
+    let values: Vec<&str> = texts.iter().map(String::as_str).collect();
+    key.set(settings, &values).map_err(|source| EntryError::Value { key: key.name, value: values.join(", "), source })
+}
+
+/// A value or a list, as it would be given in flags.
+fn texts_of(name: &str, value: &DeValue) -> Result<Vec<String>, EntryError> {
     let texts: Option<Vec<String>> = match value {
-        DeValue::Table(_) => {
-            return Err(format!("`{name:.80}`: the file has no sections; put every key at the top level"));
-        }
+        DeValue::Table(_) => return Err(EntryError::Section(name.into())),
         DeValue::Array(items) => items.iter().map(|item| scalar(item.get_ref())).collect(),
         single => scalar(single).map(|text| vec![text]),
     };
-    let texts = texts.ok_or(format!("`{name:.80}`: a list holds plain values only"))?;
-    if name == "version" {
-        let known = texts == [VERSION.to_string()];
-        return known.then_some(()).ok_or(format!("`version`: this ppsfeed reads version {VERSION}; upgrade it"));
-    }
-    let Some(key) = KEYS.iter().find(|key| key.name == name) else {
-        let nearest = text::nearest(name, KEYS.iter().map(|key| key.name).chain(["version"])).unwrap_or_default();
-        return Err(format!("unknown key `{name:.80}`; did you mean `{nearest}`?"));
-    };
-    let values: Vec<&str> = texts.iter().map(String::as_str).collect();
-    key.set(settings, &values).map_err(|why| format!("`{name}` cannot be {:.80}: {why}", values.join(", ")))
+    texts.ok_or_else(|| EntryError::NestedList(name.into()))
 }
 
 fn scalar(value: &DeValue) -> Option<String> {
@@ -130,7 +139,7 @@ mod tests {
             ("version = 2", "upgrade"),
             ("serial = ['a', 'b']", "not a list"),
         ] {
-            let error = parse(text).unwrap_err();
+            let error = parse(text).unwrap_err().to_string();
             assert!(error.contains(expected), "{error}");
         }
     }

@@ -45,7 +45,7 @@ const UNKNOWN: &str = "has no counterpart: ntpd does not know it either";
 
 impl Import {
     /// Gives a note if the line is not carried over as it stands.
-    fn take(&mut self, keyword: &str, argument: &str) -> Result<Option<&'static str>, String> {
+    fn take(&mut self, keyword: &str, argument: &str) -> Result<Option<&'static str>, Box<dyn std::error::Error>> {
         let (key, value) = match keyword {
             "MODE" => {
                 self.mode = Some(values::whole(argument, 0..=4)?);

@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::Settings;
 use super::values::{choice, duration, height_cm, latitude_mas, longitude_mas, name, size, switch, whole};
+use super::{Settings, ValueError};
 use crate::device::pulse::Slope;
 use crate::device::serial::BAUD_RATES;
 use crate::ntp::layout::TimeWidth;
@@ -14,8 +14,8 @@ use crate::time::Nanos;
 
 pub enum Shape {
     Switch(fn(&mut Settings) -> &mut bool),
-    One(&'static str, fn(&mut Settings, &str) -> Result<(), String>),
-    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), String>),
+    One(&'static str, fn(&mut Settings, &str) -> Result<(), ValueError>),
+    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), ValueError>),
 }
 
 pub struct Key {
@@ -31,12 +31,12 @@ impl Key {
         self.name.replace('_', "-")
     }
 
-    pub fn set(&self, settings: &mut Settings, values: &[&str]) -> Result<(), String> {
+    pub fn set(&self, settings: &mut Settings, values: &[&str]) -> Result<(), ValueError> {
         match (&self.shape, values) {
             (Shape::Switch(field), [value]) => switch(value).map(|on| *field(settings) = on),
             (Shape::One(_, set), [value]) => set(settings, value),
             (Shape::Many(_, set), values) => set(settings, values),
-            _ => Err("it takes one value, not a list".into()),
+            _ => Err(ValueError::List),
         }
     }
 }
@@ -44,23 +44,21 @@ impl Key {
 macro_rules! one {
     ($placeholder:literal, $($field:ident).+ = $parse:expr) => {
         Shape::One($placeholder, |settings, text| {
-            let parse: fn(&str) -> Result<_, String> = $parse;
+            let parse: fn(&str) -> Result<_, ValueError> = $parse;
             parse(text).map(|value| settings.$($field).+ = value.into())
         })
     };
 }
 
-fn nanos_in(text: &str, range: RangeInclusive<u32>) -> Result<Nanos, String> {
+fn nanos_in(text: &str, range: RangeInclusive<u32>) -> Result<Nanos, ValueError> {
     duration(text, Nanos((*range.start()).into())..=Nanos((*range.end()).into()))
 }
 
-fn traim_limit(text: &str) -> Result<Nanos, String> {
-    Some(nanos_in(text, TRAIM_LIMIT_NS)?)
-        .filter(|limit| limit.0 % 100 == 0)
-        .ok_or("it must be a multiple of 100 ns".into())
+fn traim_limit(text: &str) -> Result<Nanos, ValueError> {
+    Some(nanos_in(text, TRAIM_LIMIT_NS)?).filter(|limit| limit.0 % 100 == 0).ok_or(ValueError::NotAMultiple(Nanos(100)))
 }
 
-fn baud(text: &str) -> Result<Option<u32>, String> {
+fn baud(text: &str) -> Result<Option<u32>, ValueError> {
     let names = BAUD_RATES.map(|(rate, _)| (rate.to_string(), Some(rate)));
     choice(
         text,
@@ -72,15 +70,15 @@ fn baud(text: &str) -> Result<Option<u32>, String> {
 }
 
 /// Each value once.
-fn distinct<T: PartialEq>(values: &[&str], parse: fn(&str) -> Result<T, String>) -> Result<Vec<T>, String> {
+fn distinct<T: PartialEq>(values: &[&str], parse: fn(&str) -> Result<T, ValueError>) -> Result<Vec<T>, ValueError> {
     let mut parsed = Vec::new();
     for value in values {
         parsed.extend(Some(parse(value)?).filter(|value| !parsed.contains(value)));
     }
-    if parsed.len() > 32 { Err("give at most 32".into()) } else { Ok(parsed) }
+    if parsed.len() > 32 { Err(ValueError::TooMany(32)) } else { Ok(parsed) }
 }
 
-fn ignored_satellites(settings: &mut Settings, values: &[&str]) -> Result<(), String> {
+fn ignored_satellites(settings: &mut Settings, values: &[&str]) -> Result<(), ValueError> {
     let numbers: Vec<&str> =
         values.iter().flat_map(|value| value.split(',')).filter(|word| !word.eq_ignore_ascii_case("none")).collect();
     let satellites: Vec<u32> = distinct(&numbers, |text| whole(text, 1..=32))?;
@@ -103,7 +101,7 @@ pub static KEYS: &[Key] = &[
     key("Receiver", "passive", "Never write to the receiver",
         Shape::Switch(|settings| &mut settings.receiver.passive)),
     key("Receiver", "not_before", "Dates fall in the 1024 weeks from here [default: 2026-01-01]",
-        one!("DATE", pairing.era = |text| text.parse::<crate::time::Era>())),
+        one!("DATE", pairing.era = |text| Ok(text.parse::<crate::time::Era>()?))),
     key("Receiver", "leap_file", "The list of leap seconds [default: /usr/share/zoneinfo/leap-seconds.list]",
         one!("PATH", leap_file = name::<std::path::PathBuf>)),
     key("Receiver", "traim_limit", "T-RAIM's alarm limit, or the most uncertain NovAtel offset [default: 1us]",

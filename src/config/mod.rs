@@ -1,5 +1,6 @@
 //! Settings: from the defaults, then a file, then flags.
 
+mod error;
 pub mod file;
 pub mod import;
 mod keys;
@@ -7,6 +8,8 @@ pub mod values;
 
 use std::path::PathBuf;
 
+use error::Need;
+pub use error::{FileError, SettingsError, ValueError};
 pub use keys::{KEYS, Key, Shape};
 
 use crate::device::pulse::{Origin, Slope};
@@ -100,42 +103,63 @@ impl Settings {
     }
 
     /// Refuses settings that contradict each other.
-    pub fn check(&self) -> Result<(), String> {
-        let coordinates = [self.latitude_mas, self.longitude_mas, self.height_cm].iter().flatten().count();
-        let too_long = self.sock.iter().chain(&self.ptp4l).any(|path| path.as_os_str().len() > LONGEST_SOCKET_PATH);
-        let faults = [
-            (
-                self.pps.is_some() && self.phc.is_some(),
-                "`pps` and `phc` are both set; the pulse comes from one of them",
-            ),
-            (matches!(coordinates, 1 | 2), "a position needs all of `latitude`, `longitude` and `height`"),
-            (
-                self.steer_phc && self.pps.is_some(),
-                "`steer_phc` needs the pulse on that clock's pin: set `phc` instead of `pps`",
-            ),
-            (
-                self.ptp4l.is_some() && !self.steer_phc,
-                "`ptp4l` needs `steer_phc`: only a steered clock can be vouched for",
-            ),
-            (too_long, "a socket's path can be at most 107 bytes long"),
-        ];
-        faults.into_iter().find(|&(found, _)| found).map_or(Ok(()), |(_, fault)| Err(fault.into()))
+    pub fn check(&self) -> Result<(), SettingsError> {
+        if self.pps.is_some() && self.phc.is_some() {
+            return Err(SettingsError::TwoPulseSources);
+        }
+        let has_a_coordinate = self.latitude_mas.is_some() || self.longitude_mas.is_some() || self.height_cm.is_some();
+        if has_a_coordinate && self.position().is_none() {
+            return Err(SettingsError::PartOfAPosition);
+        }
+        if self.steer_phc && self.pps.is_some() {
+            return Err(SettingsError::SteeringWithoutPhc);
+        }
+        if self.ptp4l.is_some() && !self.steer_phc {
+            return Err(SettingsError::Ptp4lWithoutSteering);
+        }
+        let mut sockets = self.sock.iter().chain(&self.ptp4l);
+        if sockets.any(|path| path.as_os_str().len() > LONGEST_SOCKET_PATH) {
+            return Err(SettingsError::SocketPathTooLong);
+        }
+        Ok(())
     }
 
-    /// Also refuses settings that are not enough to run on.
-    pub fn check_complete(&self) -> Result<(PathBuf, Origin), String> {
+    /// Also refuses settings that are not enough to run on. Gives the port and the pulse source.
+    pub fn check_complete(&self) -> Result<(PathBuf, Origin), SettingsError> {
         self.check()?;
+        let mut missing = Vec::new();
+        if self.serial.is_none() {
+            missing.push(Need::Port);
+        }
+        if self.pulses().is_none() {
+            missing.push(Need::PulseSource);
+        }
         let has_output = !self.shm.is_empty() || !self.sock.is_empty() || self.steer_phc;
-        let needs = [
-            (self.serial.is_none(), "the receiver's port (`serial`, as in --serial /dev/ttyS0)"),
-            (self.pulses().is_none(), "a pulse source (`pps` or `phc`, as in --pps /dev/pps0)"),
-            (!has_output, "an output (`shm`, `sock` or `steer_phc`, as in --shm 2)"),
-        ];
-        let missing: Vec<&str> = needs.into_iter().filter(|&(missing, _)| missing).map(|(_, need)| need).collect();
-        self.serial
-            .clone()
-            .zip(self.pulses())
-            .filter(|_| has_output)
-            .ok_or(format!("still to be named: {}", missing.join("; ")))
+        if !has_output {
+            missing.push(Need::Output);
+        }
+        match (&self.serial, self.pulses()) {
+            (Some(serial), Some(pulses)) if has_output => Ok((serial.clone(), pulses)),
+            _ => Err(SettingsError::Incomplete(missing)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn settings_that_do_not_go_together_are_refused() {
+        for (text, expected) in [
+            ("pps = 'a'\nphc = 'b'", SettingsError::TwoPulseSources),
+            ("latitude = 1\nlongitude = 2", SettingsError::PartOfAPosition),
+            ("pps = 'a'\nsteer_phc = true", SettingsError::SteeringWithoutPhc),
+            ("ptp4l = 'a'", SettingsError::Ptp4lWithoutSteering),
+            (&format!("sock = '{}'", "a".repeat(108)), SettingsError::SocketPathTooLong),
+            ("pps = 'a'", SettingsError::Incomplete(vec![Need::Port, Need::Output])),
+        ] {
+            assert_eq!(file::parse(text).unwrap().check_complete().err(), Some(expected));
+        }
     }
 }

@@ -1,7 +1,8 @@
-//! Values as people type them. Each error says what to write instead.
+//! Values as people type them.
 
 use std::ops::RangeInclusive;
 
+use super::ValueError;
 use crate::receiver::MILLIARCSECONDS_PER_DEGREE;
 use crate::time::Nanos;
 
@@ -19,37 +20,34 @@ fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
     size.or((number == 0.0 && unit.is_empty()).then_some(0.0)).map(|size| number * size)
 }
 
-pub fn duration(text: &str, range: RangeInclusive<Nanos>) -> Result<Nanos, String> {
+pub fn duration(text: &str, range: RangeInclusive<Nanos>) -> Result<Nanos, ValueError> {
     let units = [("ns", 1.0), ("us", 1e3), ("ms", 1e6), ("s", 1e9), ("min", 60e9), ("h", 3600e9)];
-    let length = quantity(text, &units)
-        .ok_or("write a number and a unit (ns, us, ms, s, min or h), such as \"60ns\" or \"1.4us\"")?;
-    let exact = |limit: &Nanos| if limit.0 % 1000 == 0 { limit.to_string() } else { format!("{} ns", limit.0) };
-    let outside = || format!("it must be from {} to {}", exact(range.start()), exact(range.end()));
-    Some(Nanos::rounded(length)).filter(|length| range.contains(length)).ok_or_else(outside)
+    let length = Nanos::rounded(quantity(text, &units).ok_or(ValueError::NotADuration)?);
+    if !range.contains(&length) {
+        return Err(ValueError::DurationOutOfRange { least: *range.start(), most: *range.end() });
+    }
+    Ok(length)
 }
 
-pub fn size(text: &str) -> Result<u64, String> {
+pub fn size(text: &str) -> Result<u64, ValueError> {
     let units =
         [("kb", 1e3), ("mb", 1e6), ("gb", 1e9), ("kib", 1024.0), ("mib", 1_048_576.0), ("gib", 1_073_741_824.0)];
     let bytes = quantity(text, &units).filter(|bytes| (64e3..=1e12).contains(bytes));
-    bytes.map(|bytes| bytes as u64).ok_or("write a size from 64kB to 1000GB, such as \"64MiB\"".into())
+    bytes.map(|bytes| bytes as u64).ok_or(ValueError::NotASize)
 }
 
-pub fn height_cm(text: &str) -> Result<i32, String> {
-    let height = quantity(text, &[("", 100.0), ("m", 100.0), ("ft", 30.48)])
-        .ok_or("write a height such as \"42.5m\" or \"139ft\"")?;
+pub fn height_cm(text: &str) -> Result<i32, ValueError> {
+    let height = quantity(text, &[("", 100.0), ("m", 100.0), ("ft", 30.48)]).ok_or(ValueError::NotAHeight)?;
     let height = Some(height.round()).filter(|height| (-100_000.0..=1_800_000.0).contains(height));
-    height.map(|height| height as i32).ok_or("a height lies between -1000 m and 18000 m".into())
+    height.map(|height| height as i32).ok_or(ValueError::HeightOutOfRange)
 }
 
-pub fn latitude_mas(text: &str) -> Result<i32, String> {
-    angle(text, ['n', 's'], 90.0)
-        .ok_or("write a latitude of up to 90 degrees, such as -33.8688 or \"33 52 7.7 S\"".into())
+pub fn latitude_mas(text: &str) -> Result<i32, ValueError> {
+    angle(text, ['n', 's'], 90.0).ok_or(ValueError::NotALatitude)
 }
 
-pub fn longitude_mas(text: &str) -> Result<i32, String> {
-    angle(text, ['e', 'w'], 180.0)
-        .ok_or("write a longitude of up to 180 degrees, such as -0.1276 or \"0 7 39.4 W\"".into())
+pub fn longitude_mas(text: &str) -> Result<i32, ValueError> {
+    angle(text, ['e', 'w'], 180.0).ok_or(ValueError::NotALongitude)
 }
 
 /// Degrees, then optionally minutes and seconds; with a sign or a compass letter, but not both.
@@ -80,25 +78,26 @@ fn angle(text: &str, [positive, negative]: [char; 2], limit: f64) -> Option<i32>
     (!fields.is_empty() && degrees <= limit).then_some(if is_negative { -size } else { size })
 }
 
-pub fn whole<T: TryFrom<u32>>(text: &str, range: RangeInclusive<u32>) -> Result<T, String> {
+pub fn whole<T: TryFrom<u32>>(text: &str, range: RangeInclusive<u32>) -> Result<T, ValueError> {
     let number =
         text.trim().parse().ok().filter(|number| range.contains(number)).and_then(|number| T::try_from(number).ok());
-    number.ok_or(format!("write a whole number from {} to {}", range.start(), range.end()))
+    number.ok_or(ValueError::NotAWholeNumber { least: *range.start(), most: *range.end() })
 }
 
-pub fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, String> {
-    let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
-    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
-    found.map(|&(_, value)| value).ok_or(format!("write one of: {}", names.join(", ")))
+pub fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, ValueError> {
+    match choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim())) {
+        Some(&(_, value)) => Ok(value),
+        None => Err(ValueError::NotAChoice(choices.iter().map(|&(name, _)| name.into()).collect())),
+    }
 }
 
-pub fn switch(text: &str) -> Result<bool, String> {
+pub fn switch(text: &str) -> Result<bool, ValueError> {
     choice(text, &[("true", true), ("false", false), ("yes", true), ("no", false), ("on", true), ("off", false)])
 }
 
-pub fn name<T: From<String>>(text: &str) -> Result<T, String> {
+pub fn name<T: From<String>>(text: &str) -> Result<T, ValueError> {
     let usable = !text.trim().is_empty() && !text.contains(char::is_control);
-    usable.then(|| text.trim().to_owned().into()).ok_or("write a name or a path".into())
+    usable.then(|| text.trim().to_owned().into()).ok_or(ValueError::NotAName)
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::config::Settings;
+use crate::config::{Settings, SettingsError};
 use crate::daemon::state;
 use crate::daemon::status;
 use crate::device::pulse::Origin;
@@ -21,7 +21,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(settings: Settings) -> Result<Self, String> {
+    pub fn new(settings: Settings) -> Result<Self, SettingsError> {
         let (serial, pulses) = settings.check_complete()?;
         let width = settings.time_width;
         let shm = settings.shm.iter().map(|&unit| Box::new(Shm::new(Target::Unit(unit), width)) as Box<dyn NtpOutput>);

@@ -1,7 +1,9 @@
 //! GPS counts weeks modulo 1024. Dates are placed by a fixed floor, never by the host's clock.
 
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::{Civil, DAY, UtcSecond};
@@ -10,6 +12,8 @@ pub const WEEK: i64 = 7 * DAY;
 pub const ERA: i64 = 1024 * WEEK;
 /// Unix time of 1980-01-06.
 pub const GPS_EPOCH: i64 = 315_964_800;
+/// From the start of GPS time, to where a whole era still fits the calendar's range.
+const START_YEARS: RangeInclusive<i16> = 1980..=2150;
 
 /// The 1024 weeks in which every date falls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,19 +43,23 @@ impl Era {
     }
 }
 
-impl FromStr for Era {
-    type Err = String;
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum DateError {
+    #[error("write the date as YYYY-MM-DD, such as 2026-01-01")]
+    NotADate,
+    #[error("give a date from {} to {}", START_YEARS.start(), START_YEARS.end())]
+    OutOfRange,
+}
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let date: jiff::civil::Date = text
-            .trim()
-            .trim_end_matches('Z')
-            .parse()
-            .map_err(|_| "write the date as YYYY-MM-DD, such as 2026-01-01")?;
+impl FromStr for Era {
+    type Err = DateError;
+
+    fn from_str(text: &str) -> Result<Self, DateError> {
+        let date: Date = text.trim().trim_end_matches('Z').parse().map_err(|_| DateError::NotADate)?;
         let start = Civil::midnight(date.year().unsigned_abs(), date.month().unsigned_abs(), date.day().unsigned_abs());
         match start.to_second() {
-            Some(start) if (1980..=2150).contains(&date.year()) => Ok(Self { not_before: start.unix }),
-            _ => Err("give a date from 1980 to 2150".into()),
+            Some(start) if START_YEARS.contains(&date.year()) => Ok(Self { not_before: start.unix }),
+            _ => Err(DateError::OutOfRange),
         }
     }
 }

@@ -6,6 +6,6 @@ mod leap;
 mod scales;
 
 pub use calendar::{Civil, DAY, UtcSecond, is_half_year_start, is_month_start};
-pub use era::{ERA, Era, GPS_EPOCH, WEEK};
+pub use era::{DateError, ERA, Era, GPS_EPOCH, WEEK};
 pub use leap::{Leap, LeapFlag, LeapListError, LeapTable};
 pub use scales::{GpsTime, HostTime, Monotonic, Nanos, PtpTime, TAI_MINUS_GPS, TaiTime, UtcTime};
