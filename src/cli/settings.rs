@@ -5,12 +5,17 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, value_parser};
 
 use super::Error;
-use crate::config::{FileError, KEYS, Key, PACKAGED_FILE, Settings, SettingsError, Shape, ValueError, file};
+use crate::config::{FileError, KEYS, Key, PACKAGED_FILE, Settings, SettingsError, Shape, ValueError, file, position};
+use crate::receiver::Position;
 
 #[derive(Debug, thiserror::Error)]
 enum FlagError {
     #[error("--{flag} cannot be {value}: {source}")]
     Value { flag: String, value: String, source: ValueError },
+    #[error("--{0} is also given by --position. Keep one")]
+    AlsoInPosition(&'static str),
+    #[error("the position cannot be {value}: {source}")]
+    Position { value: String, source: ValueError },
 }
 
 impl From<FlagError> for Error {
@@ -77,15 +82,43 @@ impl SettingsArgs {
             let values: Vec<&str> = values.iter().map(String::as_str).collect();
             let refused = |source| FlagError::Value { flag: key.flag(), value: values.join(", "), source };
             key.set(&mut settings, &values).map_err(refused)?;
+            if key.name == "position"
+                && let Some(name) = position::keys_given_by(&values.concat()).iter().find(|name| self.has(name))
+            {
+                return Err(FlagError::AlsoInPosition(name).into());
+            }
         }
         settings.check()?;
         Ok(settings)
     }
 }
 
+/// A position on the command line. Pasted text may hold several coordinates, so only the first is required.
+#[derive(clap::Args)]
+pub struct HoldArgs {
+    /// Decimal degrees, or degrees, minutes and seconds: "52 0 30 N". Or a pair from a map: "52.008, 4.357"
+    #[arg(value_name = "LAT", allow_hyphen_values = true)]
+    latitude: String,
+    /// East is positive
+    #[arg(value_name = "LON", allow_hyphen_values = true)]
+    longitude: Option<String>,
+    /// Above the WGS-84 ellipsoid: 42.5m or 139ft
+    #[arg(value_name = "HEIGHT", allow_hyphen_values = true)]
+    height: Option<String>,
+}
+
+impl HoldArgs {
+    pub fn position(&self) -> Result<Position, Error> {
+        let given = [Some(&self.latitude), self.longitude.as_ref(), self.height.as_ref()];
+        let arguments: Vec<&str> = given.into_iter().flatten().map(String::as_str).collect();
+        let position = position::from_arguments(&arguments);
+        Ok(position.map_err(|source| FlagError::Position { value: arguments.join(" "), source })?)
+    }
+}
+
 fn flag(key: &Key) -> Arg {
     let flag = Arg::new(key.name).long(key.flag()).help(key.help).help_heading(key.group);
-    let is_signed = matches!(key.name, "calibration" | "latitude" | "longitude" | "height");
+    let is_signed = matches!(key.name, "calibration" | "position" | "latitude" | "longitude" | "height");
     match key.shape {
         Shape::Switch(_) => flag.value_name("BOOL").num_args(0..=1).require_equals(true).default_missing_value("true"),
         Shape::One(placeholder, _) => flag.value_name(placeholder).allow_hyphen_values(is_signed),
@@ -146,5 +179,20 @@ mod tests {
             (Some("/dev/ptp1"), vec![7], true)
         );
         assert_eq!((settings.pairing.calibration, settings.receiver.cable_delay), (Nanos(-3), Nanos(60)));
+    }
+
+    #[test]
+    fn a_pasted_pair_is_one_flag() {
+        let load = |more: [&str; 2]| {
+            let words = [["x", "--position", "-33.875, 151.25"].as_slice(), &more].concat();
+            let matches = SettingsArgs::augment_args(Command::new("x")).get_matches_from(words);
+            SettingsArgs::from_arg_matches(&matches).unwrap().load()
+        };
+        let position = load(["--height", "-5(m)"]).unwrap().position().unwrap();
+        assert_eq!(position.to_string(), "-33.8750000, 151.2500000, -5.00 m");
+        assert_eq!(
+            load(["--latitude", "1"]).unwrap_err().to_string(),
+            FlagError::AlsoInPosition("latitude").to_string()
+        );
     }
 }

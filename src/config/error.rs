@@ -3,6 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
+use super::angle::Axis;
 use super::{LONGEST_SOCKET_PATH, file};
 use crate::time::{DateError, Nanos};
 
@@ -29,6 +30,8 @@ pub enum EntryError {
     Syntax { text: String, source: SyntaxError },
     #[error("`{0}` is set twice. Keep one")]
     SetTwice(String),
+    #[error("`{0}` is also given by `position`. Keep one")]
+    AlsoInPosition(&'static str),
     #[error("`{0:.80}`: the file has no sections; put every key at the top level")]
     Section(String),
     #[error("`{0:.80}`: a list holds plain values only")]
@@ -36,7 +39,9 @@ pub enum EntryError {
     #[error("`version`: this ppsfeed reads version {}; upgrade it", file::VERSION)]
     Version,
     #[error("unknown key `{key:.80}`; did you mean `{suggestion}`?")]
-    UnknownKey { key: String, suggestion: &'static str },
+    MisnamedKey { key: String, suggestion: &'static str },
+    #[error("unknown key `{0:.80}`; `ppsfeed run --help` lists the settings")]
+    UnknownKey(String),
     #[error("`{key}` cannot be {value:.80}: {source}")]
     Value { key: &'static str, value: String, source: ValueError },
 }
@@ -46,6 +51,21 @@ pub enum EntryError {
 pub enum SyntaxError {
     #[error("duplicate key. Keep one")]
     DuplicateKey,
+    #[error("it has a stray quote, or lacks one. Put one straight quote at each end of the text")]
+    StrayQuote,
+    #[error("it has a curly quote, as word processors write. Use straight quotes: \"")]
+    CurlyQuote,
+    #[error(
+        "the quote that marks minutes or seconds ends the text. Use spaces, as in \"51 28 40.1 N\", \
+         or put three single quotes at each end"
+    )]
+    QuoteInAngle,
+    #[error("{}", ValueError::DecimalComma)]
+    DecimalComma,
+    #[error("a list goes in brackets: [{0:.80}]")]
+    ListWithoutBrackets(String),
+    #[error("anything but a plain number goes in quotes: \"{0:.80}\"")]
+    Unquoted(String),
     /// With the TOML parser's own words.
     #[error("{0}. Write `key = value`, with text in straight quotes: cable_delay = \"60ns\"")]
     Other(String),
@@ -65,10 +85,24 @@ pub enum ValueError {
     NotAHeight,
     #[error("a height lies between -1000 m and 18000 m")]
     HeightOutOfRange,
-    #[error("write a latitude of up to 90 degrees, such as -33.8688 or \"33 52 7.7 S\"")]
-    NotALatitude,
-    #[error("write a longitude of up to 180 degrees, such as -0.1276 or \"0 7 39.4 W\"")]
-    NotALongitude,
+    #[error("that is above sea level. Give the height above the WGS-84 ellipsoid, which can differ by 100 m")]
+    AboveSeaLevel,
+    #[error("the height is missing. Add the one above the WGS-84 ellipsoid, such as 91.5m")]
+    NoHeight,
+    #[error(transparent)]
+    Angle(#[from] AngleError),
+    #[error("that is a latitude and a longitude together. Give it as `position`, or give each its own setting")]
+    WholePosition,
+    #[error("write latitude, longitude and height with commas between, such as \"51.477806, -0.001472, 91.5m\"")]
+    NotAPosition,
+    #[error("it can be divided in more than one way. Put commas between latitude, longitude and height")]
+    SeveralPositions,
+    #[error("it has a decimal comma, or a comma between thousands. Write a decimal point, and no comma in a number")]
+    DecimalComma,
+    #[error("it has a stray quote. Remove it")]
+    StrayQuote,
+    #[error("that is a Windows name. On Linux, COM1 is /dev/ttyS0, and a USB adapter is /dev/ttyUSB0")]
+    WindowsPort,
     #[error("write a whole number from {least} to {most}")]
     NotAWholeNumber { least: u32, most: u32 },
     #[error("write one of: {}", .0.join(", "))]
@@ -81,6 +115,34 @@ pub enum ValueError {
     TooMany(usize),
     #[error(transparent)]
     Date(#[from] DateError),
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum AngleError {
+    #[error("{}", match .0 {
+        Axis::Latitude => "write a latitude such as -33.8688 or \"33 52 7.7 S\"",
+        Axis::Longitude => "write a longitude such as -0.1276 or \"0 7 39.4 W\"",
+    })]
+    NotAnAngle(Axis),
+    #[error("the s could mean seconds or south. End with a space and a capital N or S, or write north or south")]
+    SecondsOrSouth,
+    #[error("it has more than one sign or compass letter, which could cancel. Keep one")]
+    TwoSigns,
+    #[error("{}. Are latitude and longitude swapped?", match .0 {
+        Axis::Latitude => "a latitude is N or S",
+        Axis::Longitude => "a longitude is E or W",
+    })]
+    OtherAxis(Axis),
+    #[error("a mark does not fit its number's place. Write degrees, then minutes, then seconds, and skip none")]
+    MisplacedMark,
+    #[error("degrees and minutes seem to run together, as in NMEA. Put a space between them: \"51 28.668 N\"")]
+    Packed,
+    #[error("minutes and seconds must be below 60")]
+    SixtyOrMore,
+    #[error("a latitude is at most 90 degrees. Are latitude and longitude swapped?")]
+    LatitudeOutOfRange,
+    #[error("a longitude is at most 180 degrees. If it is counted east all the way round, subtract 360")]
+    LongitudeOutOfRange,
 }
 
 /// `Nanos` would show a limit of 999999999 ns as 1000 ms.

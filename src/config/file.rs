@@ -4,8 +4,8 @@ use std::path::Path;
 
 use toml::de::{DeTable, DeValue};
 
-use super::error::{EntryError, FileError, LineError, SyntaxError};
-use super::{KEYS, Settings};
+use super::error::{EntryError, FileError, LineError};
+use super::{KEYS, Settings, position, suggestion, syntax};
 use crate::support::text;
 
 pub const VERSION: u32 = 1;
@@ -23,6 +23,7 @@ pub fn parse(text: &str) -> Result<Settings, LineError> {
 
     let mut settings = Settings::default();
     let mut seen = Vec::new();
+    let mut given_by_position: &[&str] = &[];
     for (key, value) in entries {
         let line = line_at(text, key.span().start);
         let name = key.get_ref().to_lowercase().replace('-', "_");
@@ -30,7 +31,13 @@ pub fn parse(text: &str) -> Result<Settings, LineError> {
             return Err(LineError { line, source: EntryError::SetTwice(name) });
         }
         set(&mut settings, &name, value.get_ref()).map_err(|source| LineError { line, source })?;
+        if name == "position" {
+            given_by_position = position::keys_given_by(value.get_ref().as_str().unwrap_or_default());
+        }
         seen.push(name);
+        if let Some(key) = given_by_position.iter().find(|key| seen.iter().any(|name| name == *key)) {
+            return Err(LineError { line, source: EntryError::AlsoInPosition(key) });
+        }
     }
     Ok(settings)
 }
@@ -43,11 +50,7 @@ fn line_at(text: &str, offset: usize) -> usize {
 fn syntax_error(text: &str, error: &toml::de::Error) -> LineError {
     let line = line_at(text, error.span().map_or(0, |span| span.start));
     let content = text.lines().nth(line - 1).unwrap_or_default().trim();
-    let source = if error.message().contains("duplicate") {
-        SyntaxError::DuplicateKey
-    } else {
-        SyntaxError::Other(error.message().trim().into())
-    };
+    let source = syntax::slip_in_line(content, error.message());
     LineError { line, source: EntryError::Syntax { text: content.into(), source } }
 }
 
@@ -57,8 +60,10 @@ fn set(settings: &mut Settings, name: &str, value: &DeValue) -> Result<(), Entry
         return if texts == [VERSION.to_string()] { Ok(()) } else { Err(EntryError::Version) };
     }
     let Some(key) = KEYS.iter().find(|key| key.name == name) else {
-        let suggestion = text::nearest(name, KEYS.iter().map(|key| key.name).chain(["version"])).unwrap_or_default();
-        return Err(EntryError::UnknownKey { key: name.into(), suggestion });
+        return Err(match suggestion::key_meant_by(name) {
+            Some(suggestion) => EntryError::MisnamedKey { key: name.into(), suggestion },
+            None => EntryError::UnknownKey(name.into()),
+        });
     };
     let values: Vec<&str> = texts.iter().map(String::as_str).collect();
     key.set(settings, &values).map_err(|source| EntryError::Value { key: key.name, value: values.join(", "), source })
@@ -90,6 +95,7 @@ fn scalar(value: &DeValue) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::config::ValueError;
     use crate::receiver::Position;
     use crate::time::Nanos;
 
@@ -128,19 +134,46 @@ mod tests {
     }
 
     #[test]
-    fn errors_give_the_line_the_key_and_the_cure() {
-        for (text, expected) in [
-            ("\n\ncabel_delay = \"1ns\"", "line 3: unknown key `cabel_delay`; did you mean `cable_delay`?"),
-            ("shm = 2\ncable_delay = 60", "line 2: `cable_delay` cannot be 60: write a number and a unit"),
-            ("\ncable_delay = 60ns", "line 2: `cable_delay = 60ns`"),
-            ("traim_limit = \"200ns\"", "must be from 300 ns to 1 ms"),
-            ("EDGE = 'clear'\nedge = 'assert'", "line 2: `edge` is set twice"),
-            ("[receiver]\nbaud = 9600", "no sections"),
-            ("version = 2", "upgrade"),
-            ("serial = ['a', 'b']", "not a list"),
+    fn values_are_read_as_people_type_them() {
+        for (typed, plain) in [
+            ("edge = 'falling'", "edge = 'clear'"),
+            ("edge = 'Rising edge'", ""),
+            ("serial = 'ttyS0'", "serial = '/dev/ttyS0'"),
+            ("baud = '9600 baud'", "baud = 9600"),
+            ("mask_angle = '15 degrees'", "mask_angle = 15"),
+            ("mask_angle = '15°'", "mask_angle = 15.0"),
+            ("shm = '2, 3'", "shm = [2, 3]"),
+            ("ignore_satellites = '4 32'", "ignore_satellites = [4, 32]"),
+            ("passive = 1", "passive = true"),
+            ("not_before = '2027/3/1'", "not_before = 2027-03-01"),
+            ("position = '51.5, -0.25'\nheight = '9(m)'", "latitude = 51.5\nlongitude = -0.25\nheight = 9"),
+            ("height = 9\nposition = '''51°30'00\"N 0°15'00\"W'''", "position = '51.5, -0.25, 9 metres'"),
         ] {
-            let error = parse(text).unwrap_err().to_string();
-            assert!(error.contains(expected), "{error}");
+            assert_eq!(parse(typed).unwrap(), parse(plain).unwrap(), "{typed}");
         }
+    }
+
+    #[test]
+    fn errors_give_the_line_and_the_cause() {
+        let value = |key, value: &str, source| EntryError::Value { key, value: value.into(), source };
+        for (text, expected) in [
+            ("\ncabel_delay = 0", EntryError::MisnamedKey { key: "cabel_delay".into(), suggestion: "cable_delay" }),
+            ("\ncolour = 0", EntryError::UnknownKey("colour".into())),
+            ("shm = 2\ncable_delay = 60", value("cable_delay", "60", ValueError::NotADuration)),
+            ("\nserial = ['a', 'b']", value("serial", "a, b", ValueError::List)),
+            ("EDGE = 'clear'\nedge = 'assert'", EntryError::SetTwice("edge".into())),
+            ("position = '1, 2, 3'\nheight = 4", EntryError::AlsoInPosition("height")),
+            ("latitude = 4\nposition = '1, 2'", EntryError::AlsoInPosition("latitude")),
+            ("\n[receiver]\nbaud = 9600", EntryError::Section("receiver".into())),
+            ("\nversion = 2", EntryError::Version),
+        ] {
+            assert_eq!(parse(text), Err(LineError { line: 2, source: expected }));
+        }
+    }
+
+    #[test]
+    fn an_error_reads_as_one_sentence() {
+        let error = parse("traim_limit = \"200ns\"").unwrap_err();
+        assert_eq!(error.to_string(), "line 1: `traim_limit` cannot be 200ns: it must be from 300 ns to 1 ms");
     }
 }

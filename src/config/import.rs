@@ -207,7 +207,7 @@ mod tests {
 
     #[test]
     fn a_bad_value_names_its_line() {
-        assert!(import("MODE 1\nLAT 95").unwrap_err().starts_with("line 2: `LAT 95`: write a latitude"));
+        assert!(import("MODE 1\nLAT 95").unwrap_err().starts_with("line 2: `LAT 95`: a latitude is at most"));
         assert!(import("server pool.example").unwrap_err().contains("no keyword"));
     }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::values::{choice, duration, height_cm, latitude_mas, longitude_mas, name, size, switch, whole};
+use super::position::{self, height_cm, latitude_mas, longitude_mas};
+use super::values::{choice, duration, name, serial_port, size, switch, whole, without_unit};
 use super::{Settings, ValueError};
 use crate::device::pulse::Slope;
 use crate::device::serial::BAUD_RATES;
@@ -61,12 +62,31 @@ fn traim_limit(text: &str) -> Result<Nanos, ValueError> {
 fn baud(text: &str) -> Result<Option<u32>, ValueError> {
     let names = BAUD_RATES.map(|(rate, _)| (rate.to_string(), Some(rate)));
     choice(
-        text,
+        without_unit(text, &["baud", "bps", "bd"]),
         &[("auto", None)]
             .into_iter()
             .chain(names.iter().map(|(name, rate)| (name.as_str(), *rate)))
             .collect::<Vec<_>>(),
     )
+}
+
+fn edge(text: &str) -> Result<Slope, ValueError> {
+    let names =
+        [("assert", Slope::Assert), ("rising", Slope::Assert), ("clear", Slope::Clear), ("falling", Slope::Clear)];
+    choice(without_unit(text, &["edge"]), &names)
+}
+
+fn pasted_position(settings: &mut Settings, text: &str) -> Result<(), ValueError> {
+    let pasted = position::pasted(text)?;
+    settings.latitude_mas = Some(pasted.latitude_mas);
+    settings.longitude_mas = Some(pasted.longitude_mas);
+    settings.height_cm = pasted.height_cm.or(settings.height_cm);
+    Ok(())
+}
+
+/// A list of numbers can also be one text, with commas or spaces between them.
+fn items<'a>(values: &[&'a str]) -> Vec<&'a str> {
+    values.iter().flat_map(|value| value.split(',')).flat_map(|item| item.trim().split(' ')).collect()
 }
 
 /// Each value once.
@@ -79,8 +99,8 @@ fn distinct<T: PartialEq>(values: &[&str], parse: fn(&str) -> Result<T, ValueErr
 }
 
 fn ignored_satellites(settings: &mut Settings, values: &[&str]) -> Result<(), ValueError> {
-    let numbers: Vec<&str> =
-        values.iter().flat_map(|value| value.split(',')).filter(|word| !word.eq_ignore_ascii_case("none")).collect();
+    let mut numbers = items(values);
+    numbers.retain(|word| !word.eq_ignore_ascii_case("none"));
     let satellites: Vec<u32> = distinct(&numbers, |text| whole(text, 1..=32))?;
     settings.receiver.ignored_satellites = Some(satellites.iter().map(|satellite| 1 << (satellite - 1)).sum());
     Ok(())
@@ -93,7 +113,7 @@ const fn key(group: &'static str, name: &'static str, help: &'static str, shape:
 #[rustfmt::skip]
 pub static KEYS: &[Key] = &[
     key("Receiver", "serial", "The receiver's serial port",
-        one!("PATH", serial = name::<std::path::PathBuf>)),
+        one!("PATH", serial = serial_port)),
     key("Receiver", "baud", "The port's rate [default: auto]",
         one!("N", receiver.baud = baud)),
     key("Receiver", "receiver", "auto, oncore or novatel [default: auto]",
@@ -122,12 +142,14 @@ pub static KEYS: &[Key] = &[
     key("Oncore", "pulse_offset", "Move the pulse this far into the second [default: 0ns]",
         one!("TIME", receiver.pulse_offset = |text| nanos_in(text, PULSE_OFFSET_NS))),
     key("Oncore", "mask_angle", "Ignore satellites below this elevation [default: the receiver's]",
-        one!("DEGREES", receiver.mask_angle = |text| whole::<u8>(text, MASK_ANGLE_DEGREES))),
+        one!("DEGREES", receiver.mask_angle = |text| whole::<u8>(without_unit(text, &["degrees", "degree", "deg", "°"]), MASK_ANGLE_DEGREES))),
     key("Oncore", "ignore_satellites", "Satellites not to use, or none [default: the receiver's]",
         Shape::Many("N,N", ignored_satellites)),
     key("Oncore", "atmosphere", "Delay models: none, ionosphere, troposphere or both [default: the receiver's]",
         one!("MODELS", receiver.atmosphere = |text| choice(text, &[("none", 0_u8), ("ionosphere", 1), ("troposphere", 2), ("both", 3)]))),
-    key("Oncore", "latitude", "Hold this position, instead of surveying one",
+    key("Oncore", "position", "Hold this position, instead of surveying one: latitude, longitude and perhaps height",
+        Shape::One("LAT,LON[,HEIGHT]", pasted_position)),
+    key("Oncore", "latitude", "Or give each part on its own. North is positive",
         one!("ANGLE", latitude_mas = latitude_mas)),
     key("Oncore", "longitude", "East is positive",
         one!("ANGLE", longitude_mas = longitude_mas)),
@@ -136,8 +158,8 @@ pub static KEYS: &[Key] = &[
 
     key("Pulse", "pps", "A kernel PPS device, by path or name; or dcd, for the serial port's DCD pin",
         one!("PATH|dcd", pps = name::<String>)),
-    key("Pulse", "edge", "The edge that is on time: assert (rising) or clear [default: assert]",
-        one!("EDGE", slope = |text| choice(text, &[("assert", Slope::Assert), ("clear", Slope::Clear)]))),
+    key("Pulse", "edge", "The edge that is on time: assert (or rising), or clear (or falling) [default: assert]",
+        one!("EDGE", slope = edge)),
     key("Pulse", "phc", "Or a PTP clock with a timestamp pin",
         one!("PATH|INTERFACE", phc = name::<String>)),
     key("Pulse", "phc_pin", "That clock's pin [default: 0]",
@@ -150,7 +172,7 @@ pub static KEYS: &[Key] = &[
         Shape::Switch(|settings| &mut settings.low_latency)),
 
     key("Outputs", "shm", "Feed this NTP shared memory unit; may be repeated",
-        Shape::Many("UNIT", |settings, values| distinct(values, |text| whole(text, 0..=255)).map(|units| settings.shm = units))),
+        Shape::Many("UNIT", |settings, values| distinct(&items(values), |text| whole(text, 0..=255)).map(|units| settings.shm = units))),
     key("Outputs", "sock", "Feed this chrony SOCK socket; may be repeated",
         Shape::Many("PATH", |settings, values| distinct(values, name).map(|paths| settings.sock = paths))),
     key("Outputs", "time_t_bits", "The time daemon's time_t, on a 32-bit system: auto, 32 or 64 [default: auto]",

@@ -1,9 +1,13 @@
 //! Settings: from the defaults, then a file, then flags.
 
+mod angle;
 mod error;
 pub mod file;
 pub mod import;
 mod keys;
+pub mod position;
+mod suggestion;
+mod syntax;
 pub mod values;
 
 use std::path::PathBuf;

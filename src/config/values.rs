@@ -1,28 +1,66 @@
-//! Values as people type them.
+//! Values as people type them. Angles and heights are in `position`.
 
 use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
 
 use super::ValueError;
-use crate::receiver::MILLIARCSECONDS_PER_DEGREE;
 use crate::time::Nanos;
 
-/// Lower case, with the signs that word processors substitute put back.
-fn plain(text: &str) -> String {
-    text.trim().to_lowercase().replace(['\u{2212}', '\u{2013}'], "-").replace(['µ', 'μ'], "u")
+/// A recording's files: large enough for a checkpoint and some seconds, and small enough for a disk.
+const SIZE_BYTES: RangeInclusive<f64> = 64e3..=1e12;
+
+/// Puts back the signs that word processors and web pages substitute, and drops those that they hide.
+pub fn with_plain_signs(text: &str) -> String {
+    let is_invisible = |c| matches!(c, '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{feff}');
+    let is_dash = |c| matches!(c, '\u{2010}'..='\u{2014}' | '\u{2212}');
+    text.replace(is_invisible, "").replace(is_dash, "-").replace(['µ', 'μ'], "u")
 }
 
-/// A number, times the size of the unit that follows it.
-fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
-    let text = plain(text);
-    let (number, unit) = text.split_at(text.trim_end_matches(|c: char| c.is_ascii_alphabetic()).len());
-    let number: f64 = number.trim().replace('_', "").parse().ok().filter(|number: &f64| number.is_finite())?;
-    let size = units.iter().find(|(name, _)| *name == unit).map(|&(_, size)| size);
-    size.or((number == 0.0 && unit.is_empty()).then_some(0.0)).map(|size| number * size)
+pub fn is_quote(c: char) -> bool {
+    "\"'`“”„‘’".contains(c)
+}
+
+pub fn has_comma_between_digits(text: &str) -> bool {
+    text.as_bytes().windows(3).any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit())
+}
+
+/// The slip that is likely to be why a value cannot be read.
+pub fn slip_in(text: &str) -> Option<ValueError> {
+    if has_comma_between_digits(text) {
+        Some(ValueError::DecimalComma)
+    } else if text.contains(is_quote) {
+        Some(ValueError::StrayQuote)
+    } else {
+        None
+    }
+}
+
+/// A number, times the size of the unit that follows it. Each unit is its spellings and its size.
+pub fn quantity(text: &str, units: &[(&[&str], f64)], otherwise: ValueError) -> Result<f64, ValueError> {
+    let text = with_plain_signs(&text.trim().to_lowercase());
+    let (number, unit) = text.split_at(text.trim_end_matches(|c: char| c.is_ascii_alphabetic() || c == '°').len());
+    let number = number.trim().replace('_', "").parse().ok().filter(|number: &f64| number.is_finite());
+    let size = units.iter().find(|(spellings, _)| spellings.contains(&unit)).map(|&(_, size)| size);
+    match (number, size) {
+        (Some(number), Some(size)) => Ok(number * size),
+        // Zero is the same in every unit.
+        (Some(0.0), None) if unit.is_empty() => Ok(0.0),
+        _ => Err(slip_in(&text).unwrap_or(otherwise)),
+    }
 }
 
 pub fn duration(text: &str, range: RangeInclusive<Nanos>) -> Result<Nanos, ValueError> {
-    let units = [("ns", 1.0), ("us", 1e3), ("ms", 1e6), ("s", 1e9), ("min", 60e9), ("h", 3600e9)];
-    let length = Nanos::rounded(quantity(text, &units).ok_or(ValueError::NotADuration)?);
+    // A lone m is left out: it could be minutes, or metres of cable.
+    const UNITS: [(&[&str], f64); 7] = [
+        (&["ns", "nsec", "nsecs", "nanos", "nanosecond", "nanoseconds"], 1.0),
+        (&["us", "usec", "usecs", "micros", "microsecond", "microseconds"], 1e3),
+        (&["ms", "msec", "msecs", "millis", "millisecond", "milliseconds"], 1e6),
+        (&["s", "sec", "secs", "second", "seconds"], 1e9),
+        (&["min", "mins", "minute", "minutes"], 60e9),
+        (&["h", "hr", "hrs", "hour", "hours"], 3600e9),
+        (&["d", "day", "days"], 86_400e9),
+    ];
+    let length = Nanos::rounded(quantity(text, &UNITS, ValueError::NotADuration)?);
     if !range.contains(&length) {
         return Err(ValueError::DurationOutOfRange { least: *range.start(), most: *range.end() });
     }
@@ -30,116 +68,144 @@ pub fn duration(text: &str, range: RangeInclusive<Nanos>) -> Result<Nanos, Value
 }
 
 pub fn size(text: &str) -> Result<u64, ValueError> {
-    let units =
-        [("kb", 1e3), ("mb", 1e6), ("gb", 1e9), ("kib", 1024.0), ("mib", 1_048_576.0), ("gib", 1_073_741_824.0)];
-    let bytes = quantity(text, &units).filter(|bytes| (64e3..=1e12).contains(bytes));
-    bytes.map(|bytes| bytes as u64).ok_or(ValueError::NotASize)
-}
-
-pub fn height_cm(text: &str) -> Result<i32, ValueError> {
-    let height = quantity(text, &[("", 100.0), ("m", 100.0), ("ft", 30.48)]).ok_or(ValueError::NotAHeight)?;
-    let height = Some(height.round()).filter(|height| (-100_000.0..=1_800_000.0).contains(height));
-    height.map(|height| height as i32).ok_or(ValueError::HeightOutOfRange)
-}
-
-pub fn latitude_mas(text: &str) -> Result<i32, ValueError> {
-    angle(text, ['n', 's'], 90.0).ok_or(ValueError::NotALatitude)
-}
-
-pub fn longitude_mas(text: &str) -> Result<i32, ValueError> {
-    angle(text, ['e', 'w'], 180.0).ok_or(ValueError::NotALongitude)
-}
-
-/// Degrees, then optionally minutes and seconds; with a sign or a compass letter, but not both.
-fn angle(text: &str, [positive, negative]: [char; 2], limit: f64) -> Option<i32> {
-    let mut text = plain(text);
-    // In 52d0m30s the s is not south.
-    if let Some(minutes) = text.find('m')
-        && let Some(seconds) = text[minutes..].find('s')
-        && text[minutes..minutes + seconds].ends_with(|c: char| c.is_ascii_digit())
-    {
-        text.remove(minutes + seconds);
-    }
-    let marks = [positive, negative, '+', '-'];
-    let body = text.strip_prefix(marks).or_else(|| text.strip_suffix([positive, negative])).unwrap_or(&text);
-    let is_negative = text.starts_with([negative, '-']) || text.ends_with(negative);
-    let fields: Vec<&str> = body
-        .split(|c: char| c.is_whitespace() || "°º'\"′″’”:dm".contains(c))
-        .filter(|field| !field.is_empty())
-        .collect();
-    let mut degrees = 0.0;
-    for (place, field) in fields.iter().enumerate() {
-        let is_last = place + 1 == fields.len();
-        let value: f64 =
-            field.parse().ok().filter(|_| field.chars().all(|c| c.is_ascii_digit() || (c == '.' && is_last)))?;
-        degrees += Some(value).filter(|&value| place == 0 || value < 60.0)? / [1.0, 60.0, 3600.0].get(place)?;
-    }
-    let size = (degrees * MILLIARCSECONDS_PER_DEGREE).round() as i32;
-    (!fields.is_empty() && degrees <= limit).then_some(if is_negative { -size } else { size })
+    const UNITS: [(&[&str], f64); 7] = [
+        (&["b", "byte", "bytes"], 1.0),
+        (&["kb", "kilobyte", "kilobytes"], 1e3),
+        (&["mb", "megabyte", "megabytes"], 1e6),
+        (&["gb", "gigabyte", "gigabytes"], 1e9),
+        (&["kib", "kibibyte", "kibibytes"], 1024.0),
+        (&["mib", "mebibyte", "mebibytes"], 1_048_576.0),
+        (&["gib", "gibibyte", "gibibytes"], 1_073_741_824.0),
+    ];
+    let bytes = quantity(text, &UNITS, ValueError::NotASize)?;
+    if SIZE_BYTES.contains(&bytes) { Ok(bytes as u64) } else { Err(ValueError::NotASize) }
 }
 
 pub fn whole<T: TryFrom<u32>>(text: &str, range: RangeInclusive<u32>) -> Result<T, ValueError> {
-    let number =
-        text.trim().parse().ok().filter(|number| range.contains(number)).and_then(|number| T::try_from(number).ok());
-    number.ok_or(ValueError::NotAWholeNumber { least: *range.start(), most: *range.end() })
+    // A spreadsheet writes 15 as 15.0. But 1.000 is a thousand to some.
+    let digits = text.trim().strip_suffix(".0").unwrap_or(text.trim());
+    if let Ok(number) = digits.parse()
+        && range.contains(&number)
+        && let Ok(number) = T::try_from(number)
+    {
+        Ok(number)
+    } else if text.contains(is_quote) {
+        Err(ValueError::StrayQuote)
+    } else {
+        Err(ValueError::NotAWholeNumber { least: *range.start(), most: *range.end() })
+    }
+}
+
+/// The text without its unit, for a value that has only one. Put each spelling before any that it ends with.
+pub fn without_unit<'a>(text: &'a str, spellings: &[&str]) -> &'a str {
+    let text = text.trim();
+    for spelling in spellings {
+        if let Some((number, unit)) = text.split_at_checked(text.len().saturating_sub(spelling.len()))
+            && unit.eq_ignore_ascii_case(spelling)
+        {
+            return number.trim_end();
+        }
+    }
+    text
 }
 
 pub fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, ValueError> {
     match choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim())) {
         Some(&(_, value)) => Ok(value),
+        None if text.contains(is_quote) => Err(ValueError::StrayQuote),
         None => Err(ValueError::NotAChoice(choices.iter().map(|&(name, _)| name.into()).collect())),
     }
 }
 
 pub fn switch(text: &str) -> Result<bool, ValueError> {
-    choice(text, &[("true", true), ("false", false), ("yes", true), ("no", false), ("on", true), ("off", false)])
+    match text.trim().to_lowercase().as_str() {
+        "yes" | "on" | "1" | "enabled" => Ok(true),
+        "no" | "off" | "0" | "disabled" => Ok(false),
+        other => choice(other, &[("true", true), ("false", false)]),
+    }
 }
 
 pub fn name<T: From<String>>(text: &str) -> Result<T, ValueError> {
-    let usable = !text.trim().is_empty() && !text.contains(char::is_control);
-    usable.then(|| text.trim().to_owned().into()).ok_or(ValueError::NotAName)
+    let text = text.trim();
+    if text.is_empty() || text.contains(char::is_control) {
+        return Err(ValueError::NotAName);
+    }
+    if text.starts_with(is_quote) || text.ends_with(is_quote) {
+        return Err(ValueError::StrayQuote);
+    }
+    Ok(text.to_owned().into())
+}
+
+/// A serial port's path, or its name in /dev. A file of that name in the working directory comes first.
+pub fn serial_port(text: &str) -> Result<PathBuf, ValueError> {
+    let given: String = name(text)?;
+    let path = Path::new(&given);
+    if given.starts_with(['/', '.']) || path.symlink_metadata().is_ok() {
+        return Ok(given.into());
+    }
+    let in_dev = Path::new("/dev").join(path.strip_prefix("dev").unwrap_or(path));
+    // The port may not be plugged in yet, so its name must be enough.
+    let is_a_port_s_name = ["tty", "serial", "gps", "gnss", "dev/"].iter().any(|start| given.starts_with(start));
+    if is_a_port_s_name || in_dev.exists() {
+        return Ok(in_dev);
+    }
+    if given.trim_end_matches(|c: char| c.is_ascii_digit() || c == ':').eq_ignore_ascii_case("com") {
+        return Err(ValueError::WindowsPort);
+    }
+    Ok(given.into())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn durations_take_units_and_refuse_to_guess() {
-        let any = |text| duration(text, Nanos::seconds(-9)..=Nanos::seconds(9)).map(|length| length.0).ok();
-        assert_eq!(
-            ["60ns", "1.4us", "1.4 µs", "-2MS", "0", "1e3ns"].map(any),
-            [60, 1400, 1400, -2_000_000, 0, 1000].map(Some)
-        );
-        assert_eq!(["60", "1,4us", "ns", "", "10s", "nan s", "5m"].map(any), [None; 7]);
+    fn nanos(text: &str) -> Result<i64, ValueError> {
+        duration(text, Nanos::seconds(-9)..=Nanos::seconds(7200)).map(|length| length.0)
     }
 
     #[test]
-    fn one_latitude_in_many_spellings() {
-        for text in [
-            "-33.875",
-            "33 52 30 S",
-            "S33 52.5",
-            "33°52'30\"S",
-            "-33:52:30",
-            "33d52m30sS",
-            "−33° 52′ 30″",
-            "-33d52m30s",
+    fn units_are_short_or_spelt_out() {
+        for (text, expected) in [
+            ("60ns", 60),
+            ("60 nanoseconds", 60),
+            ("1.4us", 1400),
+            ("1.4 µs", 1400),
+            ("1.4 Microseconds", 1400),
+            ("-2MS", -2_000_000),
+            ("−2 msec", -2_000_000),
+            ("0", 0),
+            ("1e3ns", 1000),
+            ("1 second", 1_000_000_000),
+            ("5 minutes", 300_000_000_000),
+            ("2 hours", 7_200_000_000_000),
         ] {
-            assert_eq!(latitude_mas(text), Ok(-121_950_000), "{text}");
+            assert_eq!(nanos(text), Ok(expected), "{text}");
         }
-        assert_eq!(longitude_mas("-0 30"), Ok(-1_800_000));
+        assert_eq!(["64 megabytes", "1MiB"].map(size), [Ok(64_000_000), Ok(1 << 20)]);
     }
 
     #[test]
-    fn doubtful_angles_are_refused() {
-        for text in ["91", "33 60", "33.5 10", "-33 S", "33 E", "1 2 3 4", "33,5", "", "1e1", "33 -5"] {
-            assert!(latitude_mas(text).is_err(), "{text}");
+    fn a_doubtful_duration_is_refused_with_the_reason() {
+        for text in ["60", "ns", "", "nan s", "5m"] {
+            assert_eq!(nanos(text), Err(ValueError::NotADuration), "{text}");
         }
+        assert_eq!(nanos("1,4us"), Err(ValueError::DecimalComma));
+        assert_eq!(nanos("60ns\""), Err(ValueError::StrayQuote));
+        assert!(matches!(nanos("3h"), Err(ValueError::DurationOutOfRange { .. })));
     }
 
     #[test]
-    fn heights_are_metres_unless_marked() {
-        assert_eq!(["42.5", "42.5 M", "100ft"].map(height_cm), [Ok(4250), Ok(4250), Ok(3048)]);
+    fn a_port_s_name_is_in_dev() {
+        for (text, expected) in [
+            ("ttyS0", "/dev/ttyS0"),
+            ("dev/ttyUSB7", "/dev/ttyUSB7"),
+            ("serial/by-id/usb-FTDI", "/dev/serial/by-id/usb-FTDI"),
+            ("./ttyS0", "./ttyS0"),
+            ("/run/gps", "/run/gps"),
+        ] {
+            assert_eq!(serial_port(text), Ok(expected.into()));
+        }
+        assert_eq!(serial_port("COM3"), Err(ValueError::WindowsPort));
+        assert_eq!(serial_port("/dev/ttyS0”"), Err(ValueError::StrayQuote));
     }
 }

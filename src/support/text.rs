@@ -49,12 +49,6 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() || reorders(c) { '?' } else { c }).collect()
 }
 
-/// The candidate most like `word`.
-pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let likeness = |candidate: &&str| strsim::jaro_winkler(word, candidate);
-    candidates.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -55,12 +55,25 @@ impl FromStr for Era {
     type Err = DateError;
 
     fn from_str(text: &str) -> Result<Self, DateError> {
-        let date: Date = text.trim().trim_end_matches('Z').parse().map_err(|_| DateError::NotADate)?;
+        let date = date_of(text.trim()).ok_or(DateError::NotADate)?;
         let start = Civil::midnight(date.year().unsigned_abs(), date.month().unsigned_abs(), date.day().unsigned_abs());
         match start.to_second() {
             Some(start) if START_YEARS.contains(&date.year()) => Ok(Self { not_before: start.unix }),
             _ => Err(DateError::OutOfRange),
         }
+    }
+}
+
+/// The year must come first: 01/02/2027 is January to some, and February to others.
+fn date_of(text: &str) -> Option<Date> {
+    if let Ok(date) = text.trim_end_matches(['Z', 'z']).parse() {
+        return Some(date);
+    }
+    match text.split(['-', '/', '.']).collect::<Vec<_>>()[..] {
+        [year, month, day] if year.len() == 4 => {
+            Date::new(year.parse().ok()?, month.parse().ok()?, day.parse().ok()?).ok()
+        }
+        _ => None,
     }
 }
 

@@ -9,16 +9,15 @@ mod tests;
 use std::io::{self, BufRead, Read, Write};
 use std::path::PathBuf;
 
-use super::settings::SettingsArgs;
+use super::settings::{HoldArgs, SettingsArgs};
 use super::{Error, Outcome};
 use crate::cli::session::Conversation;
-use crate::config::values;
 use crate::daemon::state::{self, PositionFile};
 use crate::device::DeviceError;
 use crate::device::serial::Port;
 use crate::pairing::Reason;
 use crate::receiver::search::USUAL_BAUD;
-use crate::receiver::{Heard, Position, Protocol, ReceiverSettings};
+use crate::receiver::{Heard, Protocol, ReceiverSettings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -53,17 +52,7 @@ enum Task {
     /// Survey the antenna's position afresh, hold it and save it
     Survey,
     /// Hold this position, and save it
-    Hold {
-        /// Decimal degrees, or degrees, minutes and seconds: "52 0 30 N"
-        #[arg(value_name = "LAT", allow_hyphen_values = true, value_parser = values::latitude_mas)]
-        latitude_mas: i32,
-        /// East is positive
-        #[arg(value_name = "LON", allow_hyphen_values = true, value_parser = values::longitude_mas)]
-        longitude_mas: i32,
-        /// Above the WGS-84 ellipsoid: 42.5m or 139ft
-        #[arg(value_name = "HEIGHT", allow_hyphen_values = true, value_parser = values::height_cm)]
-        height_cm: i32,
-    },
+    Hold(HoldArgs),
     /// Save or load the almanac, which shortens a cold start
     #[command(subcommand)]
     Almanac(Almanac),
@@ -100,7 +89,7 @@ impl Task {
             Self::Survey => Some(
                 "A survey replaces the held position and takes about three hours. It can interrupt time for a few minutes.",
             ),
-            Self::Hold { .. } => {
+            Self::Hold(_) => {
                 Some("Changing the position can drop every satellite, which interrupts time for a few minutes.")
             }
             Self::Reset => Some(
@@ -112,6 +101,10 @@ impl Task {
 }
 
 pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outcome {
+    // Before the question is asked, or the port opened.
+    if let Task::Hold(hold) = &args.task {
+        hold.position()?;
+    }
     let flags = [("serial", &args.serial), ("baud", &args.baud), ("receiver", &args.receiver)];
     let settings = SettingsArgs::from_parts(args.config.clone(), &flags).load_or_packaged()?;
     let serial = settings.serial.as_ref().ok_or(Error::Usage("name the receiver's port with --serial".into()))?;
@@ -147,9 +140,7 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
         }
         Task::SelfTest => session.self_test(),
         Task::Survey => session.survey(),
-        &Task::Hold { latitude_mas, longitude_mas, height_cm } => {
-            session.hold(Position { latitude_mas, longitude_mas, height_cm })
-        }
+        Task::Hold(hold) => session.hold(hold.position()?),
         Task::Almanac(Almanac::Save { file }) => session.save_almanac(file),
         Task::Almanac(Almanac::Load { .. }) => session.load_almanac(&almanac),
         Task::Reset => session.reset(),

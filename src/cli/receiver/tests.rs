@@ -5,6 +5,7 @@ use std::path::Path;
 use clap::Parser;
 
 use super::*;
+use crate::receiver::Position;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{ANTENNA, Oncore, Variant};
 use crate::time::Nanos;
