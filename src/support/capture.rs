@@ -1,4 +1,4 @@
-//! Tells a raw capture from a hex dump, or from a log saved as UTF-16.
+//! Tells a raw capture from a dump, or from a log saved as UTF-16.
 
 use std::io::{self, BufRead, Cursor, Read};
 
@@ -8,32 +8,81 @@ use crate::support::text;
 /// Text is read whole. Raw captures stream, and have no limit.
 const LARGEST_TEXT: u64 = 64 << 20;
 
-/// The bytes that the receiver sent. It decides from the first read, so a live port is not kept waiting.
-pub fn unwrap_text<'a>(mut input: impl BufRead + 'a) -> io::Result<Box<dyn Read + 'a>> {
-    let start = input.fill_buf()?;
-    let sample = text::decode(start);
-    let is_text = !sample.contains(|c: char| c.is_control() && !c.is_whitespace());
-    let is_utf16 = is_text && start.contains(&0);
-    let is_dump = is_text && Dump::parse(&sample).is_convincing();
-    if !(is_utf16 || is_dump) {
-        return Ok(Box::new(input));
+/// The source of the `io::Error` for text that is over the limit.
+#[derive(Debug, thiserror::Error)]
+#[error("a dump or UTF-16 log can be at most {} MiB; split it, or give the raw bytes", LARGEST_TEXT >> 20)]
+struct TooLarge;
+
+/// How the bytes were saved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    Binary,
+    Text,
+    Dump,
+}
+
+pub struct Capture<'a> {
+    pub form: Form,
+    /// What the receiver sent.
+    pub bytes: Box<dyn Read + 'a>,
+}
+
+/// The bytes that the receiver sent.
+pub fn unwrap_text<'a>(input: impl BufRead + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    Ok(Capture::open(input)?.bytes)
+}
+
+impl<'a> Capture<'a> {
+    /// It decides from the first read, so a live port is not kept waiting.
+    pub fn open(mut input: impl BufRead + 'a) -> io::Result<Self> {
+        let start = input.fill_buf()?;
+        let sample = text::decode(start);
+        // Escape begins a terminal's colours, which a saved session is full of.
+        if sample.contains(|c: char| c.is_control() && !c.is_whitespace() && c != '\x1b') {
+            return Ok(Self { form: Form::Binary, bytes: Box::new(input) });
+        }
+        let is_utf16 = start.contains(&0);
+        if !is_utf16 && !Dump::parse(&sample).is_convincing() {
+            // Noise from a wrong baud rate can lack control characters, but is seldom mostly ASCII.
+            let is_mostly_ascii = start.iter().filter(|byte| !byte.is_ascii()).count() * 4 <= start.len();
+            let form = if is_mostly_ascii { Form::Text } else { Form::Binary };
+            return Ok(Self { form, bytes: Box::new(input) });
+        }
+        let mut saved = Vec::new();
+        input.take(LARGEST_TEXT + 1).read_to_end(&mut saved)?;
+        if saved.len() as u64 > LARGEST_TEXT {
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, TooLarge));
+        }
+        Ok(Self::of_text(&text::decode(&saved)))
     }
-    let mut bytes = Vec::new();
-    if input.take(LARGEST_TEXT + 1).read_to_end(&mut bytes)? as u64 > LARGEST_TEXT {
-        return Err(io::Error::other(
-            "a hex dump or UTF-16 log can be at most 64 MiB; split it, or give the raw bytes",
-        ));
+
+    fn of_text(text: &str) -> Self {
+        let dump = Dump::parse(text);
+        if !dump.is_convincing() {
+            return Self { form: Form::Text, bytes: Box::new(Cursor::new(text.replace('\n', "\r\n").into_bytes())) };
+        }
+        if let Some(first) = dump.unread_lines.first() {
+            let count = dump.unread_lines.len();
+            log::warn!("{count} lines of the dump were not understood and are left out; the first is line {first}");
+        }
+        Self { form: Form::Dump, bytes: Box::new(Cursor::new(dump.bytes)) }
     }
-    let text = text::decode(&bytes);
-    let dump = Dump::parse(&text);
-    if !dump.is_convincing() {
-        return Ok(Box::new(Cursor::new(text.replace('\n', "\r\n").into_bytes())));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_is_told_from_noise() {
+        for (saved, expected) in [
+            (&b"Dear all,\nhere is my log\n"[..], Form::Text),
+            (b"h\0i\0 \0a\0l\0l\0", Form::Text),
+            (b"40 40 47 65", Form::Dump),
+            (b"\x80\x00\xf8x\x80", Form::Binary),
+            (b"\xf8x\xfe\xe0\xfcf", Form::Binary),
+        ] {
+            assert_eq!(Capture::open(saved).unwrap().form, expected, "{saved:?}");
+        }
     }
-    if let Some(first) = dump.unread_lines.first() {
-        log::warn!(
-            "{} lines of the dump are not hex and were left out; the first is line {first}",
-            dump.unread_lines.len()
-        );
-    }
-    Ok(Box::new(Cursor::new(dump.bytes)))
 }
