@@ -27,6 +27,8 @@ use crate::time::Nanos;
 
 /// Where the package puts the configuration.
 pub const PACKAGED_FILE: &str = "/etc/ppsfeed/ppsfeed.toml";
+/// Where tzdata puts the list of leap seconds.
+pub const SYSTEM_LEAP_FILE: &str = "/usr/share/zoneinfo/leap-seconds.list";
 /// `sockaddr_un` holds this many bytes of path.
 const LONGEST_SOCKET_PATH: usize = 107;
 
@@ -61,7 +63,7 @@ impl Default for Settings {
             serial: None,
             receiver: receiver::ReceiverSettings::default(),
             pairing: pairing::PairingSettings::default(),
-            leap_file: Some("/usr/share/zoneinfo/leap-seconds.list".into()),
+            leap_file: Some(SYSTEM_LEAP_FILE.into()),
             latitude_mas: None,
             longitude_mas: None,
             height_cm: None,

@@ -19,7 +19,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use crate::ptp::steering::Steering;
 use devices::Devices;
 use files::Files;
-pub use leap_file::LeapFile;
+pub use leap_file::{LeapFile, LeapFileError};
 use low_latency::LowLatency;
 pub use plan::Plan;
 use supervisor::Supervisor;
@@ -76,7 +76,7 @@ impl Daemon {
             positions.iter().flat_map(|file| file.load().inspect_err(|why| log::warn!("{why}"))).flatten().collect();
         let now = host_clock::monotonic();
         let engine = Engine::new(setup.clone(), now);
-        let tracker = Tracker::new(&serial, &pulses, settings.slope, setup.leap_table.expires);
+        let tracker = Tracker::new(&serial, &pulses, &settings, setup.leap_table.expires);
 
         // First, so that a second daemon on the same port disturbs nothing of the first's.
         let mut devices = Devices::new(serial.clone(), !setup.receiver.passive, pulses);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Civil, TAI_MINUS_GPS, is_month_start};
+use super::{Civil, LeapHash, TAI_MINUS_GPS, is_month_start};
 
 /// Seconds from 1900, which `leap-seconds.list` counts from, to 1970.
 const NTP_TO_UNIX: i64 = 2_208_988_800;
@@ -103,6 +103,9 @@ impl LeapTable {
         if last_listed < table.last_midnight() {
             return Err(LeapListError::EndsEarly);
         }
+        if LeapHash::of(text)? == LeapHash::Lost {
+            table.expires = None;
+        }
         Ok(table)
     }
 
@@ -135,6 +138,10 @@ pub enum LeapListError {
     ImplausibleLeap { line: usize },
     #[error("it ends before the leap second of 2016")]
     EndsEarly,
+    #[error("line {line} is not a whole hash")]
+    NotAHash { line: usize },
+    #[error("it does not match its hash")]
+    WrongHash,
 }
 
 fn unix_of_ntp(word: &str) -> Option<i64> {

@@ -1,11 +1,13 @@
 //! Builds the status from the verdicts as they come.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use log::Level;
 
 use super::{LastSample, LeapStatus, State, Status, VERSION, Withholding};
-use crate::device::pulse::{Origin, Slope};
+use crate::config::Settings;
+use crate::daemon::LeapFileError;
+use crate::device::pulse::Origin;
 use crate::pairing::{Sample, Verdict};
 use crate::support::fault::LoggedFault;
 use crate::time::{Leap, Monotonic, UtcSecond};
@@ -15,6 +17,7 @@ const UNDELIVERED: u32 = 3;
 
 pub struct Tracker {
     status: Status,
+    leap_file_path: PathBuf,
     pub leap_file_expires: Option<i64>,
     leap_file: LoggedFault,
     undelivered: u32,
@@ -22,19 +25,20 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(serial: &Path, pulses: &Origin, edge: Slope, leap_file_expires: Option<i64>) -> Self {
+    pub fn new(serial: &Path, pulses: &Origin, settings: &Settings, leap_file_expires: Option<i64>) -> Self {
         let status = Status {
             version: VERSION,
             state: State::Starting,
             pid: std::process::id(),
             serial: serial.display().to_string(),
             pulses: pulses.name().into(),
-            edge,
+            edge: settings.slope,
             hardware_stamps: pulses.stamps_in_hardware(),
             ..Status::default()
         };
         Self {
             status,
+            leap_file_path: settings.leap_file.clone().unwrap_or_default(),
             leap_file_expires,
             leap_file: LoggedFault::default(),
             undelivered: 0,
@@ -59,11 +63,9 @@ impl Tracker {
     }
 
     fn note_sample(&mut self, sample: &Sample, next_leap: Option<Leap>, delivered: bool) {
-        let expired = self.leap_file_expires.filter(|&expires| expires < sample.second.unix);
-        match expired.map(|expires| UtcSecond::at(expires).date()) {
-            Some(date) => {
-                self.leap_file.raise(Level::Warn, format!("leap-seconds.list expired on {date}; update tzdata"))
-            }
+        let expired = LeapFileError::if_expired(&self.leap_file_path, self.leap_file_expires, sample.second.unix);
+        match &expired {
+            Some(expired) => self.leap_file.raise(Level::Warn, expired.to_string()),
             None => drop(self.leap_file.clear()),
         }
         self.undelivered = if delivered { 0 } else { self.undelivered.saturating_add(1) };
