@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::{Error, Outcome, in_file, remark};
 use crate::config::{PACKAGED_FILE, file, import};
+use crate::device::host_clock;
 use crate::support::text::{self, printable};
+use crate::time::DateMismatch;
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -58,6 +60,9 @@ fn check(path: &Path, out: &mut dyn Write) -> Outcome {
     }
     if let Err(missing) = settings.check_complete() {
         writeln!(out, "It is not enough to run on; {missing}")?;
+    }
+    if let Some(mismatch) = DateMismatch::find(settings.pairing.era, None, host_clock::date().unix) {
+        writeln!(out, "Warning: {mismatch}")?;
     }
     Ok(0)
 }

@@ -279,6 +279,7 @@ impl Daemon {
         if let Some(recorder) = &mut self.recorder {
             recorder.flush(&self.engine, host_clock::monotonic());
         }
+        self.tracker.compare_date(host_clock::date());
         let status = self.status(now);
         self.supervisor.report(|| status.headline());
         self.files.publish(status);

@@ -70,6 +70,8 @@ pub struct Status {
     pub problems: Vec<String>,
     /// What is wrong with the pulse input, though it does not stop time.
     pub pulse_warning: Option<String>,
+    /// Set while the date is years from a host clock that looks set.
+    pub date_warning: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -134,6 +136,9 @@ impl Status {
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.problems.clone();
         warnings.extend(self.pulse_warning.clone());
+        if let Some(warning) = &self.date_warning {
+            warnings.push(warning.clone());
+        }
         for output in &self.outputs {
             let unread = (output.reading == Some(false)).then(|| format!("{}: nothing is reading it", output.name));
             warnings.extend(output.problem.clone().or(unread));

@@ -10,7 +10,7 @@ use crate::daemon::LeapFileError;
 use crate::device::pulse::Origin;
 use crate::pairing::{Sample, Verdict};
 use crate::support::fault::LoggedFault;
-use crate::time::{Leap, Monotonic, UtcSecond};
+use crate::time::{DateMismatch, Era, Leap, Monotonic, UtcSecond};
 
 /// Samples in a row that could not go to a time daemon, before that is called a fault.
 const UNDELIVERED: u32 = 3;
@@ -20,6 +20,8 @@ pub struct Tracker {
     leap_file_path: PathBuf,
     pub leap_file_expires: Option<i64>,
     leap_file: LoggedFault,
+    era: Era,
+    date: LoggedFault,
     undelivered: u32,
     delivery: LoggedFault,
 }
@@ -41,6 +43,8 @@ impl Tracker {
             leap_file_path: settings.leap_file.clone().unwrap_or_default(),
             leap_file_expires,
             leap_file: LoggedFault::default(),
+            era: settings.pairing.era,
+            date: LoggedFault::default(),
             undelivered: 0,
             delivery: LoggedFault::default(),
         }
@@ -86,6 +90,16 @@ impl Tracker {
         };
     }
 
+    /// The host's date only ever prompts this warning.
+    pub fn compare_date(&mut self, host: UtcSecond) {
+        let served = self.status.last_sample.as_ref().map(|sample| sample.unix);
+        match DateMismatch::find(self.era, served, host.unix) {
+            Some(mismatch) => self.date.raise(Level::Warn, mismatch.to_string()),
+            None => drop(self.date.clear()),
+        }
+        self.status.date_warning = self.date.text();
+    }
+
     pub fn status(&self, now: Monotonic) -> Status {
         Status {
             updated_monotonic_raw_ns: now,
@@ -106,5 +120,27 @@ impl LastSample {
             jitter_ns: sample.jitter.0,
             message_delay_ns: sample.message_delay.0,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::pulse::Slope;
+
+    #[test]
+    fn a_date_far_from_the_host_s_is_a_warning_while_it_lasts() {
+        // 2027-01-15 and 2030-03-17.
+        let (host, served) = (1_800_000_000, 1_900_000_000);
+        let mut tracker = Tracker::new(Path::new("port"), &Origin::Dcd(Slope::Assert), &Settings::default(), None);
+        tracker.status.state = State::Serving;
+        tracker.status.last_sample = Some(LastSample { unix: served, ..LastSample::default() });
+
+        tracker.compare_date(UtcSecond::at(host));
+        let status = tracker.status(Monotonic(0));
+        assert!(status.exit_code() == 1 && status.warnings()[0].contains("2030-03-17"), "{:?}", status.warnings());
+
+        tracker.compare_date(UtcSecond::at(served));
+        assert_eq!(tracker.status(Monotonic(0)).exit_code(), 0);
     }
 }
