@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::{Error, Outcome, in_file, remark};
-use crate::config::{PACKAGED_FILE, file, import};
+use crate::config::{PACKAGED_FILE, file, import, in_force};
 use crate::device::host_clock;
 use crate::support::text::{self, printable};
 use crate::time::DateMismatch;
@@ -19,6 +19,9 @@ pub enum Args {
         /// The same, as `run` takes it
         #[arg(long, value_name = "FILE", conflicts_with = "file")]
         config: Option<PathBuf>,
+        /// Print every setting in force, defaults included, as a configuration
+        #[arg(long)]
+        print: bool,
     },
     /// Convert an ntp.oncore file, and list what has no counterpart
     Import {
@@ -32,37 +35,52 @@ pub enum Args {
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     match args {
-        Args::Check { file, config } => {
-            check(file.as_deref().or(config.as_deref()).unwrap_or(PACKAGED_FILE.as_ref()), out)
+        Args::Check { file, config, print } => {
+            let named = file.as_deref().or(config.as_deref());
+            check(named.unwrap_or(PACKAGED_FILE.as_ref()), *print, out)
         }
-        Args::Import { file: path, output } => {
-            let text = text::read_file(path, file::LARGEST).map_err(in_file(path))?;
-            let import = import::import(&text).map_err(|why| format!("{}, {why}", path.display()))?;
-            match output {
-                Some(output) => File::create_new(output)
-                    .and_then(|mut file| file.write_all(import.toml().as_bytes()))
-                    .map_err(in_file(output))?,
-                None => out.write_all(import.toml().as_bytes())?,
-            }
-            import.notes.iter().for_each(|note| remark(&format!("note: {note}")));
-            Ok(0)
-        }
+        Args::Import { file, output } => convert(file, output.as_deref(), out),
     }
 }
 
-fn check(path: &Path, out: &mut dyn Write) -> Outcome {
+fn check(path: &Path, print: bool, out: &mut dyn Write) -> Outcome {
     let settings = file::load(path)?;
     let name = printable(&path.display().to_string());
     settings.check().map_err(|why| Error::Usage(format!("{name}: {why}")))?;
-    writeln!(out, "{name} is valid")?;
+
+    let mut findings = vec![format!("{name} is valid")];
     if let Some(position) = settings.position() {
-        writeln!(out, "It holds the position {position}")?;
+        findings.push(format!("It holds the position {position}"));
     }
     if let Err(missing) = settings.check_complete() {
-        writeln!(out, "It is not enough to run on; {missing}")?;
+        findings.push(format!("It is not enough to run on; {missing}"));
     }
     if let Some(mismatch) = DateMismatch::find(settings.pairing.era, None, host_clock::date().unix) {
-        writeln!(out, "Warning: {mismatch}")?;
+        findings.push(format!("Warning: {mismatch}"));
+    }
+    // As comments, so that all of the output is a configuration.
+    let margin = if print { "# " } else { "" };
+    for finding in findings {
+        writeln!(out, "{margin}{finding}")?;
+    }
+    if print {
+        out.write_all(in_force::toml(&settings).as_bytes())?;
+    }
+    Ok(0)
+}
+
+fn convert(path: &Path, output: Option<&Path>, out: &mut dyn Write) -> Outcome {
+    let text = text::read_file(path, file::LARGEST).map_err(in_file(path))?;
+    let import = import::import(&text).map_err(in_file(path))?;
+    match output {
+        Some(output) => {
+            let mut file = File::create_new(output).map_err(in_file(output))?;
+            file.write_all(import.toml().as_bytes()).map_err(in_file(output))?;
+        }
+        None => out.write_all(import.toml().as_bytes())?,
+    }
+    for note in &import.notes {
+        remark(&format!("note: {note}"));
     }
     Ok(0)
 }

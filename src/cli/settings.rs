@@ -121,8 +121,8 @@ fn flag(key: &Key) -> Arg {
     let is_signed = matches!(key.name, "calibration" | "position" | "latitude" | "longitude" | "height");
     match key.shape {
         Shape::Switch(_) => flag.value_name("BOOL").num_args(0..=1).require_equals(true).default_missing_value("true"),
-        Shape::One(placeholder, _) => flag.value_name(placeholder).allow_hyphen_values(is_signed),
-        Shape::Many(placeholder, _) => flag.value_name(placeholder).action(ArgAction::Append),
+        Shape::One(placeholder, ..) => flag.value_name(placeholder).allow_hyphen_values(is_signed),
+        Shape::Many(placeholder, ..) => flag.value_name(placeholder).action(ArgAction::Append),
     }
 }
 

@@ -1,7 +1,8 @@
-//! Every setting, once: its key in the file, its flag, its help, and how its value is read.
+//! Every setting, once: its key in the file, its flag, its help, and how its value is read and written.
 
 use std::ops::RangeInclusive;
 
+use super::in_force::{self, Written};
 use super::position::{self, height_cm, latitude_mas, longitude_mas};
 use super::values::{choice, duration, name, serial_port, size, switch, whole, without_unit};
 use super::{Settings, ValueError};
@@ -13,10 +14,19 @@ use crate::receiver::Family;
 use crate::receiver::oncore::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS};
 use crate::time::Nanos;
 
+/// An Oncore takes its alarm limit in these steps.
+const TRAIM_LIMIT_STEP: Nanos = Nanos(100);
+/// Enough for every GPS satellite.
+const LONGEST_LIST: usize = 32;
+
+/// A setting's value as TOML; `None` if it is not set.
+type Writer = fn(&Settings) -> Option<String>;
+
+/// Each has the placeholder for the help, how a value is read, and how it is written.
 pub enum Shape {
     Switch(fn(&mut Settings) -> &mut bool),
-    One(&'static str, fn(&mut Settings, &str) -> Result<(), ValueError>),
-    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), ValueError>),
+    One(&'static str, fn(&mut Settings, &str) -> Result<(), ValueError>, Writer),
+    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), ValueError>, Writer),
 }
 
 pub struct Key {
@@ -35,20 +45,49 @@ impl Key {
     pub fn set(&self, settings: &mut Settings, values: &[&str]) -> Result<(), ValueError> {
         match (&self.shape, values) {
             (Shape::Switch(field), [value]) => switch(value).map(|on| *field(settings) = on),
-            (Shape::One(_, set), [value]) => set(settings, value),
-            (Shape::Many(_, set), values) => set(settings, values),
+            (Shape::One(_, set, _), [value]) => set(settings, value),
+            (Shape::Many(_, set, _), values) => set(settings, values),
             _ => Err(ValueError::List),
+        }
+    }
+
+    /// As TOML; `None` if it is not set.
+    pub fn value_in(&self, settings: &Settings) -> Option<String> {
+        match self.shape {
+            Shape::Switch(field) => Some(field(&mut settings.clone()).to_string()),
+            Shape::One(_, _, write) | Shape::Many(_, _, write) => write(settings),
         }
     }
 }
 
+/// A field, the function that reads it and, if its type is not enough, the one that writes it.
 macro_rules! one {
     ($placeholder:literal, $($field:ident).+ = $parse:expr) => {
-        Shape::One($placeholder, |settings, text| {
-            let parse: fn(&str) -> Result<_, ValueError> = $parse;
-            parse(text).map(|value| settings.$($field).+ = value.into())
-        })
+        one!($placeholder, $($field).+ = $parse, Written::written)
     };
+    ($placeholder:literal, $($field:ident).+ = $parse:expr, $write:expr) => {
+        Shape::One(
+            $placeholder,
+            |settings, text| {
+                let parse: fn(&str) -> Result<_, ValueError> = $parse;
+                settings.$($field).+ = parse(text)?.into();
+                Ok(())
+            },
+            |settings| $write(&settings.$($field).+),
+        )
+    };
+}
+
+/// A field, and the name of each value that it can have.
+macro_rules! one_of {
+    ($placeholder:literal, $($field:ident).+ = $choices:expr) => {
+        one!($placeholder, $($field).+ = |text| choice(text, &$choices), |value| name_of(value, &$choices))
+    };
+}
+
+/// The first name that the value has.
+fn name_of<T: PartialEq>(value: &T, choices: &[(&str, T)]) -> Option<String> {
+    choices.iter().find(|(_, choice)| choice == value).map(|(name, _)| in_force::quoted(name))
 }
 
 fn nanos_in(text: &str, range: RangeInclusive<u32>) -> Result<Nanos, ValueError> {
@@ -56,24 +95,31 @@ fn nanos_in(text: &str, range: RangeInclusive<u32>) -> Result<Nanos, ValueError>
 }
 
 fn traim_limit(text: &str) -> Result<Nanos, ValueError> {
-    Some(nanos_in(text, TRAIM_LIMIT_NS)?).filter(|limit| limit.0 % 100 == 0).ok_or(ValueError::NotAMultiple(Nanos(100)))
+    let limit = nanos_in(text, TRAIM_LIMIT_NS)?;
+    if limit.0 % TRAIM_LIMIT_STEP.0 != 0 {
+        return Err(ValueError::NotAMultiple(TRAIM_LIMIT_STEP));
+    }
+    Ok(limit)
 }
 
 fn baud(text: &str) -> Result<Option<u32>, ValueError> {
-    let names = BAUD_RATES.map(|(rate, _)| (rate.to_string(), Some(rate)));
-    choice(
-        without_unit(text, &["baud", "bps", "bd"]),
-        &[("auto", None)]
-            .into_iter()
-            .chain(names.iter().map(|(name, rate)| (name.as_str(), *rate)))
-            .collect::<Vec<_>>(),
-    )
+    let names = BAUD_RATES.map(|(rate, _)| (rate.to_string(), rate));
+    let mut choices = vec![("auto", None)];
+    for (name, rate) in &names {
+        choices.push((name, Some(*rate)));
+    }
+    choice(without_unit(text, &["baud", "bps", "bd"]), &choices)
 }
 
+fn written_baud(baud: &Option<u32>) -> Option<String> {
+    Some(baud.written().unwrap_or_else(|| in_force::quoted("auto")))
+}
+
+const EDGES: [(&str, Slope); 4] =
+    [("assert", Slope::Assert), ("rising", Slope::Assert), ("clear", Slope::Clear), ("falling", Slope::Clear)];
+
 fn edge(text: &str) -> Result<Slope, ValueError> {
-    let names =
-        [("assert", Slope::Assert), ("rising", Slope::Assert), ("clear", Slope::Clear), ("falling", Slope::Clear)];
-    choice(without_unit(text, &["edge"]), &names)
+    choice(without_unit(text, &["edge"]), &EDGES)
 }
 
 fn pasted_position(settings: &mut Settings, text: &str) -> Result<(), ValueError> {
@@ -93,9 +139,12 @@ fn items<'a>(values: &[&'a str]) -> Vec<&'a str> {
 fn distinct<T: PartialEq>(values: &[&str], parse: fn(&str) -> Result<T, ValueError>) -> Result<Vec<T>, ValueError> {
     let mut parsed = Vec::new();
     for value in values {
-        parsed.extend(Some(parse(value)?).filter(|value| !parsed.contains(value)));
+        let value = parse(value)?;
+        if !parsed.contains(&value) {
+            parsed.push(value);
+        }
     }
-    if parsed.len() > 32 { Err(ValueError::TooMany(32)) } else { Ok(parsed) }
+    if parsed.len() > LONGEST_LIST { Err(ValueError::TooMany(LONGEST_LIST)) } else { Ok(parsed) }
 }
 
 fn ignored_satellites(settings: &mut Settings, values: &[&str]) -> Result<(), ValueError> {
@@ -104,6 +153,12 @@ fn ignored_satellites(settings: &mut Settings, values: &[&str]) -> Result<(), Va
     let satellites: Vec<u32> = distinct(&numbers, |text| whole(text, 1..=32))?;
     settings.receiver.ignored_satellites = Some(satellites.iter().map(|satellite| 1 << (satellite - 1)).sum());
     Ok(())
+}
+
+fn written_satellites(settings: &Settings) -> Option<String> {
+    let ignored = settings.receiver.ignored_satellites?;
+    let numbers: Vec<u32> = (1..=32).filter(|satellite| ignored & (1 << (satellite - 1)) != 0).collect();
+    numbers.written()
 }
 
 const fn key(group: &'static str, name: &'static str, help: &'static str, shape: Shape) -> Key {
@@ -115,9 +170,9 @@ pub static KEYS: &[Key] = &[
     key("Receiver", "serial", "The receiver's serial port",
         one!("PATH", serial = serial_port)),
     key("Receiver", "baud", "The port's rate [default: auto]",
-        one!("N", receiver.baud = baud)),
+        one!("N", receiver.baud = baud, written_baud)),
     key("Receiver", "receiver", "auto, oncore or novatel [default: auto]",
-        one!("FAMILY", receiver.family = |text| choice(text, &[("auto", None), ("oncore", Some(Family::Oncore)), ("novatel", Some(Family::Novatel))]))),
+        one_of!("FAMILY", receiver.family = [("auto", None), ("oncore", Some(Family::Oncore)), ("novatel", Some(Family::Novatel))])),
     key("Receiver", "passive", "Never write to the receiver",
         Shape::Switch(|settings| &mut settings.receiver.passive)),
     key("Receiver", "not_before", "Dates fall in the 1024 weeks from here [default: 2026-01-01]",
@@ -138,28 +193,28 @@ pub static KEYS: &[Key] = &[
         Shape::Switch(|settings| &mut settings.pairing.skip_link_check)),
 
     key("Oncore", "pulse_mode", "When the receiver pulses: always, tracking or traim [default: always]",
-        one!("MODE", receiver.pulse_mode = |text| choice(text, &[("always", PulseMode::Always), ("tracking", PulseMode::Tracking), ("traim", PulseMode::Traim)]))),
+        one_of!("MODE", receiver.pulse_mode = [("always", PulseMode::Always), ("tracking", PulseMode::Tracking), ("traim", PulseMode::Traim)])),
     key("Oncore", "pulse_offset", "Move the pulse this far into the second [default: 0ns]",
         one!("TIME", receiver.pulse_offset = |text| nanos_in(text, PULSE_OFFSET_NS))),
     key("Oncore", "mask_angle", "Ignore satellites below this elevation [default: the receiver's]",
         one!("DEGREES", receiver.mask_angle = |text| whole::<u8>(without_unit(text, &["degrees", "degree", "deg", "°"]), MASK_ANGLE_DEGREES))),
     key("Oncore", "ignore_satellites", "Satellites not to use, or none [default: the receiver's]",
-        Shape::Many("N,N", ignored_satellites)),
+        Shape::Many("N,N", ignored_satellites, written_satellites)),
     key("Oncore", "atmosphere", "Delay models: none, ionosphere, troposphere or both [default: the receiver's]",
-        one!("MODELS", receiver.atmosphere = |text| choice(text, &[("none", 0_u8), ("ionosphere", 1), ("troposphere", 2), ("both", 3)]))),
+        one_of!("MODELS", receiver.atmosphere = [("none", Some(0)), ("ionosphere", Some(1)), ("troposphere", Some(2)), ("both", Some(3))])),
     key("Oncore", "position", "Hold this position, instead of surveying one: latitude, longitude and perhaps height",
-        Shape::One("LAT,LON[,HEIGHT]", pasted_position)),
+        Shape::One("LAT,LON[,HEIGHT]", pasted_position, |_| None)),
     key("Oncore", "latitude", "Or give each part on its own. North is positive",
-        one!("ANGLE", latitude_mas = latitude_mas)),
+        one!("ANGLE", latitude_mas = latitude_mas, in_force::angle)),
     key("Oncore", "longitude", "East is positive",
-        one!("ANGLE", longitude_mas = longitude_mas)),
+        one!("ANGLE", longitude_mas = longitude_mas, in_force::angle)),
     key("Oncore", "height", "Above the WGS-84 ellipsoid, not above sea level",
-        one!("HEIGHT", height_cm = height_cm)),
+        one!("HEIGHT", height_cm = height_cm, in_force::height)),
 
     key("Pulse", "pps", "A kernel PPS device, by path or name; or dcd, for the serial port's DCD pin",
         one!("PATH|dcd", pps = name::<String>)),
     key("Pulse", "edge", "The edge that is on time: assert (or rising), or clear (or falling) [default: assert]",
-        one!("EDGE", slope = edge)),
+        one!("EDGE", slope = edge, |slope| name_of(slope, &EDGES))),
     key("Pulse", "phc", "Or a PTP clock with a timestamp pin",
         one!("PATH|INTERFACE", phc = name::<String>)),
     key("Pulse", "phc_pin", "That clock's pin [default: 0]",
@@ -172,11 +227,11 @@ pub static KEYS: &[Key] = &[
         Shape::Switch(|settings| &mut settings.low_latency)),
 
     key("Outputs", "shm", "Feed this NTP shared memory unit; may be repeated",
-        Shape::Many("UNIT", |settings, values| distinct(&items(values), |text| whole(text, 0..=255)).map(|units| settings.shm = units))),
+        Shape::Many("UNIT", |settings, values| distinct(&items(values), |text| whole(text, 0..=255)).map(|units| settings.shm = units), |settings| settings.shm.written())),
     key("Outputs", "sock", "Feed this chrony SOCK socket; may be repeated",
-        Shape::Many("PATH", |settings, values| distinct(values, name).map(|paths| settings.sock = paths))),
+        Shape::Many("PATH", |settings, values| distinct(values, name).map(|paths| settings.sock = paths), |settings| settings.sock.written())),
     key("Outputs", "time_t_bits", "The time daemon's time_t, on a 32-bit system: auto, 32 or 64 [default: auto]",
-        one!("BITS", time_width = |text| choice(text, &[("auto", TimeWidth::CERTAIN), ("32", Some(TimeWidth::Bits32)), ("64", Some(TimeWidth::Bits64))]))),
+        one_of!("BITS", time_width = [("auto", TimeWidth::CERTAIN), ("32", Some(TimeWidth::Bits32)), ("64", Some(TimeWidth::Bits64))])),
     key("Outputs", "steer_phc", "Keep the PTP clock on TAI",
         Shape::Switch(|settings| &mut settings.steer_phc)),
     key("Outputs", "ptp4l", "Keep ptp4l's grandmaster settings true, through this socket",
@@ -189,7 +244,7 @@ pub static KEYS: &[Key] = &[
     key("Recording", "record", "Keep everything needed to replay, in this file",
         one!("FILE", record = name::<std::path::PathBuf>)),
     key("Recording", "record_limit", "Start a new file at this size [default: 64MiB]",
-        one!("SIZE", record_limits.file_bytes = size)),
+        one!("SIZE", record_limits.file_bytes = size, in_force::size)),
     key("Recording", "record_keep", "How many older files to keep [default: 3]",
         one!("N", record_limits.older_files = |text| whole::<u32>(text, 1..=99))),
 ];

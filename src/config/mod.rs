@@ -4,6 +4,7 @@ mod angle;
 mod error;
 pub mod file;
 pub mod import;
+pub mod in_force;
 mod keys;
 pub mod position;
 mod suggestion;
