@@ -8,6 +8,9 @@ use crate::support::text;
 /// Text is read whole. Raw captures stream, and have no limit.
 const LARGEST_TEXT: u64 = 64 << 20;
 
+/// Text has at most one stray control character in this many. Every binary frame has far more.
+const CHARACTERS_PER_CONTROL: usize = 200;
+
 /// The source of the `io::Error` for text that is over the limit.
 #[derive(Debug, thiserror::Error)]
 #[error("a dump or UTF-16 log can be at most {} MiB; split it, or give the raw bytes", LARGEST_TEXT >> 20)]
@@ -22,6 +25,7 @@ pub enum Form {
 }
 
 pub struct Capture<'a> {
+    #[cfg_attr(not(test), expect(dead_code, reason = "decode does not ask yet"))]
     pub form: Form,
     /// What the receiver sent.
     pub bytes: Box<dyn Read + 'a>,
@@ -37,11 +41,12 @@ impl<'a> Capture<'a> {
     pub fn open(mut input: impl BufRead + 'a) -> io::Result<Self> {
         let start = input.fill_buf()?;
         let sample = text::decode(start);
-        // Escape begins a terminal's colours, which a saved session is full of.
-        if sample.contains(|c: char| c.is_control() && !c.is_whitespace() && c != '\x1b') {
+        let controls = sample.chars().filter(|c| c.is_control() && !c.is_whitespace()).count();
+        if controls * CHARACTERS_PER_CONTROL > sample.len() {
             return Ok(Self { form: Form::Binary, bytes: Box::new(input) });
         }
-        let is_utf16 = start.contains(&0);
+        // A capture can begin as UTF-16 does, so ask for more than that.
+        let is_utf16 = text::is_utf16(start) && controls == 0 && start.contains(&0);
         if !is_utf16 && !Dump::parse(&sample).is_convincing() {
             // Noise from a wrong baud rate can lack control characters, but is seldom mostly ASCII.
             let is_mostly_ascii = start.iter().filter(|byte| !byte.is_ascii()).count() * 4 <= start.len();
@@ -79,6 +84,7 @@ mod tests {
             (&b"Dear all,\nhere is my log\n"[..], Form::Text),
             (b"h\0i\0 \0a\0l\0l\0", Form::Text),
             (b"40 40 47 65", Form::Dump),
+            (&[&b"40 40 47 65\n".repeat(50)[..], b"\0"].concat(), Form::Dump),
             (b"\x80\x00\xf8x\x80", Form::Binary),
             (b"\xf8x\xfe\xe0\xfcf", Form::Binary),
         ] {

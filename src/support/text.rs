@@ -23,18 +23,40 @@ pub fn read_file(path: &Path, limit: u64) -> io::Result<String> {
 
 /// Decodes UTF-8, UTF-16 (with or without a byte-order mark) or Latin-1, and makes every line end LF.
 pub fn decode(bytes: &[u8]) -> String {
-    // Without a mark, UTF-16 shows by the zero byte in each ASCII character.
-    let text = match bytes {
-        [0xFF, 0xFE, ..] | [1..=255, 0, 1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=255, 0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => match str::from_utf8(bytes) {
-            Ok(text) => text.to_owned(),
-            Err(_) => bytes.iter().copied().map(char::from).collect(),
-        },
+    let text = match (utf16_order(bytes), str::from_utf8(bytes)) {
+        (Some(unit_of), _) => utf16(bytes, unit_of),
+        (None, Ok(text)) => text.to_owned(),
+        (None, Err(_)) => bytes.iter().copied().map(char::from).collect(),
     };
     // Ctrl-Z ends a DOS file.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let text = without_colours(text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}'));
     text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ")
+}
+
+pub fn is_utf16(bytes: &[u8]) -> bool {
+    utf16_order(bytes).is_some()
+}
+
+/// Without a mark, UTF-16 shows by the zero byte in each ASCII character.
+fn utf16_order(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
+    match bytes {
+        [0xFF, 0xFE, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(u16::from_be_bytes),
+        _ => None,
+    }
+}
+
+/// Text saved from a terminal keeps its colours, as `ESC [ 1;32 m`.
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split("\x1b[");
+    let mut plain = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        match piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').strip_prefix('m') {
+            Some(rest) => plain += rest,
+            None => plain.extend(["\x1b[", piece]),
+        }
+    }
+    plain
 }
 
 fn utf16(bytes: &[u8], unit_of: fn([u8; 2]) -> u16) -> String {
@@ -64,6 +86,7 @@ mod tests {
             utf16(&marked, u16::to_be_bytes),
             utf16(typed, u16::to_le_bytes),
             b"lat 52\xb0\nht 4\n".to_vec(),
+            "lat \x1b[1;32m52°\x1b[m\nht 4\n".into(),
         ];
         for bytes in saved {
             assert_eq!(decode(&bytes), "lat 52°\nht 4\n");
