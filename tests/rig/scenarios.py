@@ -3,6 +3,7 @@
 from functools import partial
 
 from cards import RISING_EDGES_ONLY
+from hosts import HIGH_SPEED_FRAME_NS, TwoLevelUart, UsbSerial
 from receivers import Firmware, NovAtel, Oncore
 from scenario import ClockStep, Scenario
 from second import NS_PER_S
@@ -160,6 +161,19 @@ HOST = [
     Scenario("m12-clock-1970", clock_starts=1000, length=50, first_by=10),
 ]
 
+# Of the 40 seconds that are counted, USB must serve 97% and the UART 90%.
+LATE_STAMPS = [
+    Scenario("host-usb-50ppm", pulses="dcd", host=UsbSerial(fast_ppm=50), first_by=30, may_lose=1),
+    Scenario("host-usb-90ppm-slow", host=UsbSerial(fast_ppm=-90), first_by=30, may_lose=1),
+    Scenario("host-usb-high-speed", host=UsbSerial(30, HIGH_SPEED_FRAME_NS), first_by=30, may_lose=1),
+    Scenario("host-two-level-uart", host=TwoLevelUart(), first_by=30, may_lose=4),
+]
+
+RINGING = [
+    Scenario("host-ringing", stage=throughout(stray_edges=(0.20002,)), first_by=30),
+    Scenario("host-ringing-starts", stage=during(45, END, stray_edges=(0.20002,)), may_lose=3),
+]
+
 LOW_LATENCY = [
     Scenario(
         "low-latency",
@@ -247,6 +261,8 @@ SCENARIOS = [
     *SERIAL_LINE,
     *PULSE_LINE,
     *HOST,
+    *LATE_STAMPS,
+    *RINGING,
     *LOW_LATENCY,
     *READERS,
     *PTP,
