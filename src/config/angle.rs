@@ -168,8 +168,9 @@ fn settle_letter_s(tokens: &mut [Token], axis: Axis) -> Result<(), AngleError> {
     let is_capital = letter.text == "S";
     // The m of 52d0m30s.
     let letter_m = Some(tokens[seconds - 1]).filter(|mark| mark.text.eq_ignore_ascii_case("m"));
+    let follows_a_digit = letter.is_attached && !tokens[seconds].text.ends_with('.');
     let is_written_like_m =
-        letter_m.is_some_and(|mark| (mark.text == "M") == is_capital && letter.is_attached && mark.is_attached);
+        letter_m.is_some_and(|mark| (mark.text == "M") == is_capital && follows_a_digit && mark.is_attached);
     let has_another_sign = tokens[0].kind != Kind::Number || tokens.len() > seconds + 2;
     let cannot_be_south = axis == Axis::Longitude || has_another_sign;
     let could_be_seconds = match letter_m {
@@ -298,7 +299,7 @@ mod tests {
         let not_an_angle = AngleError::NotAnAngle(Axis::Latitude);
         for (texts, expected) in [
             (
-                &["51 28 40.1s", "51 28 40.1 s", "51°28'40.1s", "51d28m40S", "51 d 28 m 40 s"][..],
+                &["51 28 40.1s", "51 28 40.1 s", "51°28'40.1s", "51d28m40S", "51d28m40.s", "51 d 28 m 40 s"][..],
                 AngleError::SecondsOrSouth,
             ),
             (&["-33 S", "-33 52 30 S", "N 33 S", "S -33"], AngleError::TwoSigns),
