@@ -19,7 +19,7 @@ mod status;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::daemon::state::PositionFileError;
 use crate::support::logging;
@@ -94,10 +94,14 @@ pub fn main() -> ExitCode {
     let _ = nix::sys::prctl::set_thp_disable(true);
     let command = match Cli::try_parse() {
         Ok(cli) => cli.command,
-        Err(error) => {
+        Err(mut error) => {
+            let name = std::env::args_os().nth(1).unwrap_or_default();
+            if let Some(command) = Cli::command().find_subcommand(&name) {
+                settings::correct_suggestion(&mut error, command);
+            }
             let _ = error.print();
             // To a monitoring system, 2 would mean that the daemon is down.
-            let is_status = std::env::args_os().nth(1).is_some_and(|word| word == "status");
+            let is_status = name == "status";
             return ExitCode::from(if !error.use_stderr() {
                 0
             } else if is_status {

@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, value_parser};
 
 use super::Error;
-use crate::config::{FileError, KEYS, Key, PACKAGED_FILE, Settings, SettingsError, Shape, ValueError, file, position};
+use crate::config::{
+    FileError, KEYS, Key, PACKAGED_FILE, Settings, SettingsError, Shape, ValueError, file, key_meant_by, position,
+};
 use crate::receiver::Position;
 
 #[derive(Debug, thiserror::Error)]
@@ -126,6 +129,29 @@ fn flag(key: &Key) -> Arg {
     }
 }
 
+/// An unknown flag of `command` gets the suggestion that an unknown key would. clap offers --position for --port.
+pub fn correct_suggestion(error: &mut clap::Error, command: &Command) {
+    let (ErrorKind::UnknownArgument, Some(ContextValue::String(typed))) =
+        (error.kind(), error.get(ContextKind::InvalidArg))
+    else {
+        return;
+    };
+    let name = typed.trim_start_matches('-').to_lowercase().replace('-', "_");
+    let meant = key_meant_by(&name).filter(|key| command.get_arguments().any(|flag| flag.get_id() == key));
+    let offered = error.get(ContextKind::SuggestedArg).map(|flag| flag.to_string()).unwrap_or_default();
+    let is_a_setting = KEYS.iter().any(|key| offered == format!("--{}", key.flag()));
+    let is_far_fetched = is_a_setting && !offered.starts_with(typed.as_str());
+    if let Some(key) = meant {
+        error.insert(ContextKind::SuggestedArg, ContextValue::String(format!("--{}", key.replace('_', "-"))));
+    } else if is_far_fetched {
+        error.remove(ContextKind::SuggestedArg);
+    } else {
+        return;
+    }
+    // It shows clap's suggestion again.
+    error.remove(ContextKind::Usage);
+}
+
 impl clap::Args for SettingsArgs {
     fn augment_args(command: Command) -> Command {
         let file = Arg::new("config").long("config").value_name("FILE").value_parser(value_parser!(PathBuf));
@@ -179,6 +205,21 @@ mod tests {
             (Some("/dev/ptp1"), vec![7], true)
         );
         assert_eq!((settings.pairing.calibration, settings.receiver.cable_delay), (Nanos(-3), Nanos(60)));
+    }
+
+    #[test]
+    fn an_unknown_flag_gets_only_a_likely_suggestion() {
+        for (typed, expected) in [
+            ("--port", Some("--serial")),
+            ("--poll", None),
+            ("--cable", Some("--cable-delay")),
+            ("--confg", Some("--config")),
+        ] {
+            let command = SettingsArgs::augment_args(Command::new("x"));
+            let mut error = command.clone().try_get_matches_from(["x", typed]).unwrap_err();
+            correct_suggestion(&mut error, &command);
+            assert_eq!(error.get(ContextKind::SuggestedArg).map(|flag| flag.to_string()).as_deref(), expected);
+        }
     }
 
     #[test]

@@ -16,6 +16,7 @@ use std::path::PathBuf;
 use error::Need;
 pub use error::{FileError, SettingsError, ValueError};
 pub use keys::{KEYS, Key, Shape};
+pub use suggestion::key_meant_by;
 
 use crate::device::pulse::{Origin, Slope};
 use crate::engine;
