@@ -3,3 +3,4 @@
 pub mod benchmarks;
 pub mod fuzz;
 pub mod hosts;
+pub mod servo_benchmark;

@@ -1,5 +1,5 @@
 //! `cargo bench --features internals --bench servo`
 
 fn main() {
-    ppsfeed::internals::benchmarks::servo();
+    ppsfeed::internals::servo_benchmark::run();
 }
