@@ -10,6 +10,7 @@ use crate::device::pulse::Slope;
 use crate::device::serial::BAUD_RATES;
 use crate::ntp::layout::TimeWidth;
 use crate::pairing::WIDEST_PULSE;
+use crate::ptp::grandmaster::Profile;
 use crate::receiver::Family;
 use crate::receiver::oncore::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS};
 use crate::time::Nanos;
@@ -219,6 +220,8 @@ pub static KEYS: &[Key] = &[
         one!("PATH|INTERFACE", phc = name::<String>)),
     key("Pulse", "phc_pin", "That clock's pin [default: 0]",
         one!("N", phc_pin = |text| whole::<u32>(text, 0..=255))),
+    key("Pulse", "phc_channel", "That clock's timestamp channel [default: one that the pin accepts; 0 if it has no pins]",
+        one!("N", phc_channel = |text| whole::<u32>(text, 0..=255))),
     key("Pulse", "pulse_width", "For a clock that stamps both edges [default: 200ms for Oncore, 1ms for NovAtel]",
         one!("TIME", pairing.pulse_width = |text| duration(text, Nanos::micros(1)..=WIDEST_PULSE - Nanos::millis(50)))),
     key("Pulse", "calibration", "How late the timestamps are; negative if early [default: 0ns]",
@@ -238,6 +241,8 @@ pub static KEYS: &[Key] = &[
         one!("SOCKET", ptp4l = name::<std::path::PathBuf>)),
     key("Outputs", "ptp_domain", "ptp4l's domainNumber [default: 0]",
         one!("N", ptp_domain = |text| whole::<u8>(text, 0..=255))),
+    key("Outputs", "ptp_profile", "The profile that ptp4l runs: default, gptp or g.8275.1 [default: default]",
+        one_of!("PROFILE", ptp_profile = Profile::NAMES)),
     key("Outputs", "holdover", "How long to announce class 7 without samples [default: 60s]",
         one!("TIME", holdover = |text| duration(text, Nanos::ZERO..=Nanos::seconds(86_400)))),
 

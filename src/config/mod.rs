@@ -18,10 +18,12 @@ pub use error::{FileError, SettingsError, ValueError};
 pub use keys::{KEYS, Key, Shape};
 pub use suggestion::key_meant_by;
 
+use crate::device::pulse::phc::InputSettings;
 use crate::device::pulse::{Origin, Slope};
 use crate::engine;
 use crate::ntp::layout::TimeWidth;
 use crate::pairing;
+use crate::ptp::grandmaster::Profile;
 use crate::receiver;
 use crate::receiver::Position;
 use crate::recording::Limits;
@@ -48,12 +50,14 @@ pub struct Settings {
     pub phc: Option<String>,
     pub phc_pin: u32,
     pub low_latency: bool,
+    pub phc_channel: Option<u32>,
     pub shm: Vec<u8>,
     pub sock: Vec<PathBuf>,
     pub time_width: Option<TimeWidth>,
     pub steer_phc: bool,
     pub ptp4l: Option<PathBuf>,
     pub ptp_domain: u8,
+    pub ptp_profile: Profile,
     pub holdover: Nanos,
     pub record: Option<PathBuf>,
     pub record_limits: Limits,
@@ -74,12 +78,14 @@ impl Default for Settings {
             phc: None,
             phc_pin: 0,
             low_latency: false,
+            phc_channel: None,
             shm: Vec::new(),
             sock: Vec::new(),
             time_width: TimeWidth::CERTAIN,
             steer_phc: false,
             ptp4l: None,
             ptp_domain: 0,
+            ptp_profile: Profile::Default,
             holdover: Nanos::seconds(60),
             record: None,
             record_limits: Limits::default(),
@@ -105,7 +111,10 @@ impl Settings {
         match (&self.pps, &self.phc) {
             (Some(name), _) if name.eq_ignore_ascii_case("dcd") => Some(Origin::Dcd(self.slope)),
             (Some(name), _) => Some(Origin::Pps(name.clone(), self.slope)),
-            (None, Some(device)) => Some(Origin::Phc { device: device.clone(), pin: self.phc_pin, slope: self.slope }),
+            (None, Some(device)) => {
+                let input = InputSettings { pin: self.phc_pin, channel: self.phc_channel, slope: self.slope };
+                Some(Origin::Phc { device: device.clone(), input })
+            }
             (None, None) => None,
         }
     }

@@ -34,6 +34,7 @@ use crate::engine::{Action, Engine, Event};
 use crate::ntp::NtpOutput;
 use crate::ntp::slot::Entry;
 use crate::pairing::Verdict;
+use crate::ptp::grandmaster::Grandmaster;
 use crate::ptp::ptp4l::Ptp4l;
 use crate::recording::Recorder;
 use crate::time::{Monotonic, Nanos};
@@ -90,9 +91,10 @@ impl Daemon {
             log::info!("passive: an Oncore's own pulse offset and cable delay cannot be read, and are taken on trust");
         }
         let low_latency = LowLatency::if_wanted(settings.low_latency, setup.hardware_stamps)?;
-        let ptp4l = settings.ptp4l.map(|path| Ptp4l::new(path, settings.ptp_domain)).transpose()?;
-        let steering =
-            settings.steer_phc.then(|| Steering::new(ptp4l, settings.holdover, setup.leap_table.latest_count()));
+        let ptp4l =
+            settings.ptp4l.map(|path| Ptp4l::new(path, settings.ptp_domain, settings.ptp_profile)).transpose()?;
+        let grandmaster = Grandmaster::new(settings.ptp_profile, settings.holdover, setup.leap_table.latest_count());
+        let steering = settings.steer_phc.then(|| Steering::new(grandmaster, ptp4l, now));
         let recorder = settings.record.map(|path| {
             Recorder::new(&path, settings.record_limits, setup, now)
                 .map_err(|error| Error::Settings(format!("cannot record to {}: {error}", path.display())))
@@ -146,6 +148,7 @@ impl Daemon {
             if host_clock::monotonic() >= self.engine.deadline() {
                 self.feed(Event::Tick, watch);
             }
+            self.steer(watch);
             if host_clock::monotonic() >= self.next_chores {
                 self.do_chores(watch);
             }
@@ -159,7 +162,11 @@ impl Daemon {
             [Some(stop), Some(self.steps.as_fd()), pulses.map(|pulses| pulses.descriptor()), port.map(AsFd::as_fd)];
         let mut polled: Vec<PollFd> =
             sources.iter().flatten().map(|&source| PollFd::new(source, PollFlags::POLLIN)).collect();
-        let left = self.engine.deadline().min(self.next_chores) - host_clock::monotonic();
+        let mut deadline = self.engine.deadline().min(self.next_chores);
+        if let Some(steering) = &self.steering {
+            deadline = deadline.min(steering.controller.deadline());
+        }
+        let left = deadline - host_clock::monotonic();
         let timeout = PollTimeout::try_from((left + Nanos::millis(1)).to_duration()).unwrap_or(PollTimeout::MAX);
         match poll(&mut polled, timeout) {
             Ok(_) | Err(nix::Error::EINTR) => {}
@@ -186,10 +193,20 @@ impl Daemon {
                     if let Some(low_latency) = &self.low_latency {
                         low_latency.note_edge(&edge);
                     }
+                    if let Some(steering) = &mut self.steering {
+                        steering.controller.edge(&edge, reading.monotonic);
+                    }
                     self.feed(Event::Edge(edge), watch);
                 }
             }
         }
+    }
+
+    fn steer(&mut self, watch: &mut dyn FnMut(&Verdict)) {
+        let Some(steering) = &mut self.steering else { return };
+        let events = steering.run_if_due(self.devices.pulses.as_mut().and_then(|pulses| pulses.steered_clock()));
+        self.devices.news.extend(events);
+        self.pass_on_news(watch);
     }
 
     fn read_port(&mut self, watch: &mut dyn FnMut(&Verdict)) {
@@ -217,7 +234,7 @@ impl Daemon {
             let event = self.devices.news.remove(0);
             match (event, &mut self.steering) {
                 (Event::PtpStepped | Event::PulseOpened, _) => self.stamps.ptp_stepped(),
-                (Event::PulseClosed, Some(steering)) => steering.forget_clock(),
+                (Event::PulseClosed, Some(steering)) => steering.controller.forget_clock(host_clock::monotonic()),
                 _ => {}
             }
             self.feed(event, watch);
@@ -250,10 +267,8 @@ impl Daemon {
         let (entry, now) = (sample.as_ref().and_then(Entry::of).filter(|_| !stepped), host_clock::monotonic());
         self.outputs.iter_mut().for_each(|output| output.serve(entry, now));
         let with_leap = sample.map(|sample| (sample, self.engine.next_leap(sample.second.unix)));
-        if let (Some(steering), Some(clock)) =
-            (&mut self.steering, self.devices.pulses.as_ref().and_then(|pulses| pulses.clock()))
-        {
-            self.devices.news.extend(steering.serve(clock, with_leap));
+        if let Some(steering) = &mut self.steering {
+            steering.controller.verdict(with_leap, now);
         }
         self.tracker.note(verdict, with_leap.and_then(|(_, leap)| leap), self.outputs.is_empty() || entry.is_some());
         if let Some(low_latency) = &self.low_latency {
@@ -272,9 +287,6 @@ impl Daemon {
         if let Some(table) = self.files.new_leap_table(now) {
             self.tracker.leap_file_expires = table.expires;
             self.feed(Event::LeapTable(&table), watch);
-        }
-        if let Some(steering) = &mut self.steering {
-            steering.announce(now);
         }
         if let Some(recorder) = &mut self.recorder {
             recorder.flush(&self.engine, host_clock::monotonic());
@@ -313,7 +325,7 @@ impl Daemon {
         let now = host_clock::monotonic();
         self.files.publish(Status { state: State::Stopped, ..self.status(now) });
         if let Some(steering) = self.steering {
-            steering.finish(self.devices.pulses.as_ref().and_then(|pulses| pulses.clock()));
+            steering.finish(self.devices.pulses.as_mut().and_then(|pulses| pulses.steered_clock()));
         }
         drop(self.devices);
         if let Some(recorder) = &mut self.recorder {

@@ -57,8 +57,8 @@ pub enum DeviceError {
     #[error("the PPS line discipline made no device for {} in /sys/class/pps", .0.display())]
     NoDeviceForDcd(PathBuf),
 
-    #[error("{0}")]
-    PtpClock(String),
+    #[error(transparent)]
+    PtpClock(#[from] super::pulse::phc::PhcError),
 }
 
 impl DeviceError {

@@ -1,110 +1,194 @@
-//! Estimates a free-running crystal's phase and frequency from noisy stamps.
+//! Estimates a free-running crystal's phase, rate and drift from noisy stamps.
 //!
-//! The best averaging time depends on the crystal, the weather and the receiver. So several Kalman filters
-//! run side by side, each assuming a different amount of wander, and those that predict best are believed.
+//! A long average is best while the temperature moves steadily, and worst just after it turns. So several Kalman
+//! filters run side by side, each with its own hypothesis, and each is believed as far as it has predicted the stamps:
+//!
+//! - The crystal is quiet, ordinary or restless, and nothing has happened.
+//! - The temperature ramp turned 1, 2, … 12 samples ago. One of these starts at each sample, from the joint estimate
+//!   with its drift reversed. The oldest is merged into the ordinary crystal's filter.
+//!
+//! The stamps' own noise is learnt as well, as it differs tenfold between receivers.
 
-/// Each filter's random-walk frequency noise, in (ns/s)² a second, for a stamp noise of 1 ns².
-const WANDERS: [f64; 7] = [1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0];
-/// White frequency noise and random-walk drift, as multiples of that.
-const WHITE: f64 = 1.0;
-const DRIFT: f64 = 1e-2;
-/// Seconds over which the filters' predictions are compared.
-const MEMORY: f64 = 24.0;
-/// Variances that stand for "not known".
-const UNKNOWN_PHASE: f64 = 1e8;
-const UNKNOWN_RATE: f64 = 1e8;
+use super::kalman::{Filter, Wander};
 
-type Matrix = [[f64; 3]; 3];
+/// An oven-controlled or compensated oscillator.
+const QUIET: Wander = Wander { phase: 4e-4, rate: 1e-4, drift: 1e-8 };
+/// A bare crystal in a closed case.
+const ORDINARY: Wander = Wander { phase: 0.05, rate: 0.012, drift: 2e-5 };
+/// A bare crystal in a draught.
+const RESTLESS: Wander = Wander { phase: 12.0, rate: 3.0, drift: 0.01 };
+/// The first hypotheses, which are never dropped. The ordinary crystal's must lead.
+const CRYSTALS: [Wander; 3] = [ORDINARY, QUIET, RESTLESS];
+/// The weight that each of those is given from the joint estimate at each sample, so that it can come back.
+const REVIVAL: f64 = 3e-5;
+
+/// By this many samples after a turn, the stamps have settled whether it happened.
+const TURNS_KEPT: usize = 12;
+/// The chance of a turn in any second. Putting it high trades a little RMS error for a lower peak.
+const TURN_CHANCE: f64 = 0.01;
+/// How far the drift after a turn may be from the reverse of that before, in (ppb/s)².
+const TURN_VARIANCE: f64 = 0.1;
+
+/// The stamps' variance before it is measured, in ns²: 8 ns steps, and a corrected pulse.
+const FIRST_STAMP_VARIANCE: f64 = 9.0;
+/// Stamps are whole ns, so less would be chance.
+const LEAST_STAMP_VARIANCE: f64 = 1.0;
+/// Beyond a microsecond of noise, a suspect sample is a fault and not the receiver's habit.
+const MOST_STAMP_VARIANCE: f64 = 1e6;
+/// That variance is averaged over this many samples at first, rising to the second number.
+const SHORTEST_MEMORY: f64 = 5.0;
+const LONGEST_MEMORY: f64 = 128.0;
+/// No hypothesis becomes so unlikely that blending would divide by zero.
+const LEAST_WEIGHT: f64 = 1e-30;
 
 #[derive(Clone, Copy, Debug)]
-struct Filter {
-    wander: f64,
-    /// Phase in ns, rate in ppb, drift in ppb a second.
-    state: [f64; 3],
-    covariance: Matrix,
-    mean_square_miss: f64,
+struct Hypothesis {
+    filter: Filter,
+    wander: Wander,
+    weight: f64,
 }
 
-impl Filter {
-    fn advance(&mut self, seconds: f64) {
-        let motion = [[1.0, seconds, seconds * seconds / 2.0], [0.0, 1.0, seconds], [0.0, 0.0, 1.0]];
-        let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-        self.state = motion.map(|row| dot(row, self.state));
-        // The covariance is symmetric, so its rows serve as its columns.
-        let moved = motion.map(|row| self.covariance.map(|column| dot(row, column)));
-        self.covariance = moved.map(|row| motion.map(|column| dot(row, column)));
-        let (noise, covariance) = (self.wander * seconds, &mut self.covariance);
-        covariance[0][0] += noise * (WHITE + seconds * seconds / 3.0);
-        covariance[0][1] += noise * seconds / 2.0;
-        covariance[1][0] = covariance[0][1];
-        covariance[1][1] += noise;
-        covariance[2][2] += noise * DRIFT;
+impl Hypothesis {
+    fn predict(&self, seconds: f64) -> Filter {
+        let mut filter = self.filter;
+        filter.advance(seconds, self.wander);
+        filter
     }
 
-    fn measure(&mut self, phase: f64, weight: f64) {
-        let (miss, shared) = (phase - self.state[0], self.covariance[0]);
-        let variance = shared[0] + 1.0;
-        self.mean_square_miss += weight * (miss * miss - self.mean_square_miss);
-        for row in 0..3 {
-            self.state[row] += shared[row] / variance * miss;
-            for column in row..3 {
-                self.covariance[row][column] -= shared[row] * shared[column] / variance;
-                self.covariance[column][row] = self.covariance[row][column];
-            }
-        }
+    fn absorb(&mut self, filter: Filter, weight: f64) {
+        self.filter = Filter::blend(&[(self.filter, self.weight), (filter, weight)]);
+        self.weight += weight;
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Estimator {
-    filters: [Filter; WANDERS.len()],
-    pub samples: u32,
+    /// The crystals, then the turns from the oldest on. Their weights add up to 1.
+    hypotheses: Vec<Hypothesis>,
+    /// All of them in one.
+    joint: Filter,
+    stamp_variance: f64,
+    memory: f64,
 }
 
 impl Estimator {
-    pub fn new(phase: f64) -> Self {
-        let filter = |wander| Filter {
-            wander,
-            state: [phase, 0.0, 0.0],
-            covariance: [[1.0, 0.0, 0.0], [0.0, UNKNOWN_RATE, 0.0], [0.0, 0.0, wander]],
-            mean_square_miss: 10.0,
+    /// From the latest phase, and the rate since one `seconds` before it.
+    pub fn new(phase: f64, rate: f64, seconds: f64) -> Self {
+        let mut estimator = Self {
+            hypotheses: Vec::new(),
+            joint: Filter::default(),
+            stamp_variance: FIRST_STAMP_VARIANCE,
+            memory: SHORTEST_MEMORY,
         };
-        Self { filters: WANDERS.map(filter), samples: 1 }
+        estimator.restart(phase, rate, seconds);
+        estimator
     }
 
-    pub fn update(&mut self, seconds: f64, phase: f64) {
-        self.samples = self.samples.saturating_add(1);
-        self.filters.iter_mut().for_each(|filter| filter.advance(seconds));
-        // A miss after a gap or a jump says nothing about which filter is best.
-        let is_fair = seconds < 2.5 && self.filters[0].covariance[0][0] < 100.0;
-        let weight = if is_fair { 1.0 / f64::from(self.samples).min(MEMORY) } else { 0.0 };
-        self.filters.iter_mut().for_each(|filter| filter.measure(phase, weight));
+    /// The same, keeping only what is known of the stamps.
+    pub fn restart(&mut self, phase: f64, rate: f64, seconds: f64) {
+        self.joint = Filter::from_two_phases(phase, rate, seconds, self.stamp_variance);
+        let weight = 1.0 / CRYSTALS.len() as f64;
+        self.hypotheses = CRYSTALS.map(|wander| Hypothesis { filter: self.joint, wander, weight }).into();
     }
 
-    /// The phase has moved by an unknown amount, and the rate may have: take the next stamp at its word.
-    pub fn doubt(&mut self) {
-        for filter in &mut self.filters {
-            filter.covariance[0][0] += UNKNOWN_PHASE;
-            filter.covariance[1][1] += 100.0;
+    /// Takes the phase `seconds` after the last. Our own tuning has added `tuning_variance` to it meanwhile.
+    pub fn update(&mut self, seconds: f64, phase: f64, tuning_variance: f64) {
+        self.branch();
+        // In logarithms until the largest is known, as the likelihoods can all be too small for a float.
+        for hypothesis in &mut self.hypotheses {
+            hypothesis.filter = hypothesis.predict(seconds);
+            hypothesis.filter.add_phase_variance(tuning_variance);
+            hypothesis.weight = hypothesis.weight.ln() + hypothesis.filter.measure(phase, self.stamp_variance);
         }
-    }
-
-    /// The RMS miss of the best filter, in ns.
-    pub fn noise(&self) -> f64 {
-        self.filters.iter().map(|filter| filter.mean_square_miss).fold(f64::INFINITY, f64::min).max(0.01).sqrt()
-    }
-
-    /// The phase and rate this long after the last stamp, each filter weighted by its likelihood.
-    pub fn predict(&self, seconds: f64) -> (f64, f64) {
-        let best = self.noise().powi(2);
-        let reference = self.filters[0].state[0];
-        let (mut total, mut phase, mut rate) = (0.0, 0.0, 0.0);
-        for Filter { state: [own_phase, own_rate, drift], mean_square_miss, .. } in self.filters {
-            let weight = (best / mean_square_miss.max(best)).powf(MEMORY / 2.0);
-            total += weight;
-            phase += weight * (own_phase - reference + own_rate * seconds + drift * seconds * seconds / 2.0);
-            rate += weight * (own_rate + drift * seconds);
+        let largest = self.likeliest().weight;
+        let mut total = 0.0;
+        for hypothesis in &mut self.hypotheses {
+            hypothesis.weight = (hypothesis.weight - largest).exp().max(LEAST_WEIGHT);
+            total += hypothesis.weight;
         }
-        (reference + phase / total, rate / total)
+        for hypothesis in &mut self.hypotheses {
+            hypothesis.weight /= total;
+        }
+        self.join();
+        self.learn_stamp_variance(phase);
+    }
+
+    /// Takes the phase at its word, and keeps the rate and the drift.
+    pub fn replace_phase(&mut self, seconds: f64, phase: f64) {
+        for hypothesis in &mut self.hypotheses {
+            hypothesis.filter = hypothesis.predict(seconds);
+            hypothesis.filter.replace_phase(phase, self.stamp_variance);
+        }
+        self.join();
+    }
+
+    /// A stamp was too far off to be taken. If that keeps happening, the stamps are noisier than was thought.
+    pub fn doubt_stamps(&mut self) {
+        self.stamp_variance = (2.0 * self.stamp_variance).min(MOST_STAMP_VARIANCE);
+    }
+
+    pub fn stamp_variance(&self) -> f64 {
+        self.stamp_variance
+    }
+
+    /// The joint estimate, this long after the last stamp.
+    pub fn predict(&self, seconds: f64) -> Filter {
+        Hypothesis { filter: self.joint, ..self.likeliest() }.predict(seconds)
+    }
+
+    /// The same from the one hypothesis that the stamps favour, whose variance owes least to our assumptions.
+    pub fn predict_by_likeliest(&self, seconds: f64) -> Filter {
+        self.likeliest().predict(seconds)
+    }
+
+    /// How far to aim past the joint prediction of the next stamp, in ns.
+    ///
+    /// The mean minimises the squared error. When an unlikely hypothesis is far to one side, leaning towards it by a
+    /// third of the third moment over the second minimises the fourth power instead, and with it the peak.
+    pub fn lean(&self) -> f64 {
+        let mean = self.predict(1.0);
+        let mut third_moment = 0.0;
+        for hypothesis in &self.hypotheses {
+            third_moment += hypothesis.weight * (hypothesis.predict(1.0).phase() - mean.phase()).powi(3);
+        }
+        third_moment / (3.0 * mean.phase_variance())
+    }
+
+    fn likeliest(&self) -> Hypothesis {
+        let mut likeliest = self.hypotheses[0];
+        for hypothesis in &self.hypotheses {
+            if hypothesis.weight > likeliest.weight {
+                likeliest = *hypothesis;
+            }
+        }
+        likeliest
+    }
+
+    /// Starts this second's turn, and retires the oldest.
+    fn branch(&mut self) {
+        for crystal in &mut self.hypotheses[..CRYSTALS.len()] {
+            crystal.absorb(self.joint, REVIVAL);
+        }
+        if self.hypotheses.len() == CRYSTALS.len() + TURNS_KEPT {
+            let oldest = self.hypotheses.remove(CRYSTALS.len());
+            self.hypotheses[0].absorb(oldest.filter, oldest.weight);
+        }
+        let mut turned = self.joint;
+        turned.reverse_drift(TURN_VARIANCE);
+        self.hypotheses.push(Hypothesis { filter: turned, wander: ORDINARY, weight: TURN_CHANCE });
+    }
+
+    fn join(&mut self) {
+        let weighted: Vec<_> =
+            self.hypotheses.iter().map(|hypothesis| (hypothesis.filter, hypothesis.weight)).collect();
+        self.joint = Filter::blend(&weighted);
+    }
+
+    /// A stamp's expected squared error is its distance from the estimate, squared, plus the estimate's own variance.
+    fn learn_stamp_variance(&mut self, phase: f64) {
+        let squared_error = (phase - self.joint.phase()).powi(2) + self.joint.phase_variance();
+        self.memory = (self.memory + 1.0).min(LONGEST_MEMORY);
+        self.stamp_variance += (squared_error - self.stamp_variance) / self.memory;
+        self.stamp_variance = self.stamp_variance.clamp(LEAST_STAMP_VARIANCE, MOST_STAMP_VARIANCE);
     }
 }

@@ -1,140 +1,432 @@
 //! Keeps a PTP clock on TAI: samples in, adjustments out. It does no I/O and reads no clock.
 //!
 //! ```text
-//! error = PTP clock − TAI = the crystal's own phase + all that steering has added
+//! error = PTP clock − TAI = origin + the bare crystal's phase + what our tuning has added
 //! ```
+//!
+//! The estimator predicts the crystal. Each adjustment cancels its rate, and slews or steps the predicted error away.
+//! A sample's residual is its distance from the prediction.
+//!
+//! | State | The next sample | Then |
+//! |---|---|---|
+//! | `Unlocked` | gives the phase | `Estimating` |
+//! | `Estimating` | gives the frequency, or confirms the one known | `Locked` |
+//! | `Locked` | refines both | `Locked`; `Suspect` if its residual is not noise |
+//! | `Suspect` | shows whether that was an outlier, a jump in phase or a change of frequency | `Locked` |
+//! | `Jump` | shows where the step landed | `Locked` |
+//!
+//! An error beyond the step threshold leads from `Locked` to `Jump`, and a disturbance from anywhere to `Unlocked`.
+//! One sample cannot tell a jump from a change of frequency, and the cures differ: hence `Suspect`.
 
 use super::estimator::Estimator;
+use super::step_error::StepError;
+use super::tuning::{Added, Frequency, Tuning};
 use crate::time::{Monotonic, Nanos};
 
-/// Samples from which the frequency is estimated, before the clock is touched.
-const ESTIMATE_FROM: u32 = 3;
-/// A smaller error is slewed away, at up to `FASTEST_SLEW` ppb: ten seconds at most.
-const STEP_ABOVE: Nanos = Nanos::micros(50);
-const FASTEST_SLEW: f64 = 5_000.0;
-/// A miss beyond this many ns, plus ten times the usual, is a jump in phase and not wander.
-const JUMP: f64 = 150.0;
-/// Locked means that the estimated error has been within this many ns for `LOCK_AFTER` samples.
-const LOCK_WITHIN: f64 = 100.0;
-const LOCK_AFTER: u32 = 3;
+/// A larger error is stepped away at the first adjustment. It is linuxptp's default.
+const FIRST_STEP_THRESHOLD: Nanos = Nanos::micros(20);
+/// The same afterwards: what `GENTLE_SLEW` removes in ten seconds.
+const STEP_THRESHOLD: Nanos = Nanos::micros(50);
+/// However badly steps land, an error that would take more seconds than this to slew is stepped.
+const LONGEST_SLEW: f64 = 8.0;
+/// The fastest slew while clients may be following the clock, in ppb.
+const GENTLE_SLEW: f64 = 5_000.0;
+/// The fastest otherwise, in ppb: the kernel's limit for the system clock.
+const FASTEST_SLEW: f64 = 500_000.0;
+/// Two samples that imply a faster rate, in ppb, have a jump between them.
+const WORST_RATE: f64 = 1e6;
+/// Two samples more seconds apart than this give an old rate, not the present one.
+const LONGEST_BASELINE: f64 = 8.0;
+
+/// Standard deviations beyond which a residual is not noise.
+const SUSPECT_BEYOND: f64 = 6.0;
+/// Standard deviations within which the frequency is taken to be as it was. Wrongly measuring it again costs little.
+const SAME_RATE_WITHIN: f64 = 3.0;
+/// Standard deviations that the error bound allows for.
+const BOUND_DEVIATIONS: f64 = 5.0;
+/// The clock is stable once its error has been within this many ns for `STABLE_AFTER` samples in a row.
+const STABLE_WITHIN: f64 = 100.0;
+const STABLE_AFTER: u32 = 2;
+/// A smaller error, in ns, never costs the lock: it is within the best accuracy that the default profile announces.
+const TOLERATED_ERROR: f64 = 250.0;
+
+/// An error up to this many ns is slewed until the next sample. A larger one gets a slew with a set end.
+const SMALL_ERROR: f64 = 20.0;
+/// Seconds in which a small error is removed: from a usual sample's arrival to the next pulse.
+const SMALL_SLEW_TIME: f64 = 0.7;
+/// The timer that ends a slew may be a millisecond late, which would spoil a shorter one.
+const SHORTEST_SLEW: Nanos = Nanos::millis(200);
+/// Without samples a temperature ramp is followed for this many seconds. Later it may as well have reversed.
+const FOLLOW_DRIFT_FOR: f64 = 30.0;
+/// When to touch the clock, after a pulse. A CM4 may hold the stamp for 250 ms, and loses it if it is read meanwhile.
+const QUIET_PHASE: Nanos = Nanos::millis(800);
+
+/// The first quiet moment from `earliest` on, given the time of some pulse.
+pub fn quiet_moment(pulse: Monotonic, earliest: Monotonic) -> Monotonic {
+    earliest + Nanos((pulse + QUIET_PHASE - earliest).0.rem_euclid(Nanos::SECOND.0))
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Adjustment {
-    pub step: Nanos,
-    pub frequency_ppb: f64,
+    pub step: Option<Nanos>,
+    pub frequency: Frequency,
 }
 
-/// The phase that steering has added, as a function of time.
+/// What a suspect sample has turned out to be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Anomaly {
+    PhaseJump(Nanos),
+    FrequencyChange { ppb: f64 },
+}
+
 #[derive(Clone, Copy, Debug)]
-struct Steering {
-    since: Monotonic,
-    added: f64,
-    ppb: f64,
-    earlier_ppb: f64,
+enum State {
+    Unlocked,
+    Estimating { first: Measurement },
+    Locked,
+    Suspect { sample: Measurement, residual: f64 },
+    Jump,
 }
 
-impl Steering {
-    fn added_by(&self, at: Monotonic) -> f64 {
-        self.added + (at - self.since).as_seconds_f64() * if at < self.since { self.earlier_ppb } else { self.ppb }
+#[derive(Clone, Copy, Debug)]
+struct Measurement {
+    at: Monotonic,
+    error: Nanos,
+    added: Added,
+}
+
+impl Measurement {
+    fn seconds_since(&self, earlier: &Self) -> f64 {
+        (self.at - earlier.at).as_seconds_f64()
+    }
+
+    fn tuning_uncertainty_since(&self, earlier: &Self) -> f64 {
+        self.added.uncertainty - earlier.added.uncertainty
     }
 }
 
+/// The crystal, as of the last sample that was believed.
 #[derive(Debug)]
-struct Tracking {
+struct Model {
     estimator: Estimator,
-    last: Monotonic,
-    /// The first error, kept as an integer because it can be decades; less any steps since.
+    last: Measurement,
+    /// An integer, because it can be decades.
     origin: Nanos,
+}
+
+impl Model {
+    fn seconds_until(&self, at: Monotonic) -> f64 {
+        (at - self.last.at).as_seconds_f64()
+    }
+
+    fn crystal_phase(&self, sample: &Measurement) -> f64 {
+        (sample.error - self.origin).as_f64() - sample.added.phase
+    }
+
+    fn residual(&self, sample: &Measurement) -> f64 {
+        self.crystal_phase(sample) - self.estimator.predict(sample.seconds_since(&self.last)).phase()
+    }
+
+    /// The standard deviation of that residual, if all is well.
+    fn residual_deviation(&self, sample: &Measurement) -> f64 {
+        let predicted = self.estimator.predict(sample.seconds_since(&self.last)).phase_variance();
+        let tuning = sample.tuning_uncertainty_since(&self.last);
+        (predicted + self.estimator.stamp_variance() + tuning * tuning).sqrt()
+    }
+
+    fn refine(&mut self, sample: Measurement) {
+        let tuning = sample.tuning_uncertainty_since(&self.last);
+        self.estimator.update(sample.seconds_since(&self.last), self.crystal_phase(&sample), tuning * tuning);
+        self.last = sample;
+    }
+
+    /// Takes the sample's phase at its word, and keeps the frequency.
+    fn rebase(&mut self, sample: Measurement) {
+        self.estimator.replace_phase(sample.seconds_since(&self.last), -sample.added.phase);
+        self.origin = sample.error;
+        self.last = sample;
+    }
+
+    /// The predicted error, less the origin.
+    fn change_by(&self, at: Monotonic, tuning: &Tuning) -> f64 {
+        self.estimator.predict(self.seconds_until(at)).phase() + tuning.added_by(at).phase
+    }
+
+    fn error_at(&self, at: Monotonic, tuning: &Tuning) -> f64 {
+        self.origin.as_f64() + self.change_by(at, tuning)
+    }
+
+    fn rate_at(&self, at: Monotonic) -> f64 {
+        self.estimator.predict(self.seconds_until(at).min(FOLLOW_DRIFT_FOR)).rate()
+    }
 }
 
 #[derive(Debug)]
 pub struct Servo {
+    state: State,
+    model: Option<Model>,
+    tuning: Tuning,
+    step_error: StepError,
     limit_ppb: f64,
-    steering: Steering,
-    tracking: Option<Tracking>,
-    holding: bool,
-    near_for: u32,
-    /// When the clock was last seen locked.
-    pub locked_at: Option<Monotonic>,
+    step_threshold: Nanos,
+    /// Samples from before this are of a clock that has since been moved.
+    moved_at: Monotonic,
+    has_new_sample: bool,
+    next_adjustment: Option<Monotonic>,
+    near_in_a_row: u32,
+    stable_at: Option<Monotonic>,
 }
 
 impl Servo {
+    /// Its first adjustment sets `frequency_ppb` again, in case the card does not have what the kernel reports.
     pub fn new(frequency_ppb: f64, limit_ppb: f64, now: Monotonic) -> Self {
-        let steering = Steering { since: now, added: 0.0, ppb: frequency_ppb, earlier_ppb: frequency_ppb };
-        Self { limit_ppb: limit_ppb.max(0.0), steering, tracking: None, holding: true, near_for: 0, locked_at: None }
-    }
-
-    pub fn frequency_ppb(&self) -> f64 {
-        self.steering.ppb
-    }
-
-    /// Takes the clock's error at a vouched-for pulse.
-    pub fn sample(&mut self, at: Monotonic, error: Nanos, now: Monotonic) -> Option<Adjustment> {
-        self.track(at, error);
-        let tracking = self.tracking.as_ref().filter(|tracking| tracking.estimator.samples >= ESTIMATE_FROM)?;
-        let ahead = (now - at).as_seconds_f64();
-        let error_at = |ahead, when| {
-            tracking.origin + Nanos::rounded(tracking.estimator.predict(ahead).0 + self.steering.added_by(when))
-        };
-        self.near_for =
-            if error_at(0.0, at).abs().as_f64() < LOCK_WITHIN { self.near_for.saturating_add(1) } else { 0 };
-        if self.near_for >= LOCK_AFTER {
-            self.locked_at = Some(at);
-        } else if error.abs() > STEP_ABOVE {
-            self.locked_at = None;
-        }
-        self.holding = false;
-        // The new frequency lasts about a second, so it is set for the middle of that second.
-        let rate = tracking.estimator.predict(ahead + 0.5).1;
-        let error = error_at(ahead, now);
-        if error.abs() > STEP_ABOVE {
-            return Some(self.adjustment(-error, -rate));
-        }
-        let exact = tracking.origin.as_f64() + tracking.estimator.predict(ahead).0 + self.steering.added_by(now);
-        Some(self.adjustment(Nanos::ZERO, -rate - exact.clamp(-FASTEST_SLEW, FASTEST_SLEW)))
-    }
-
-    /// A second was withheld: stop slewing, and hold the crystal's last known frequency.
-    pub fn hold(&mut self) -> Option<Adjustment> {
-        let tracking = self.tracking.as_ref().filter(|_| !self.holding)?;
-        self.holding = true;
-        Some(self.adjustment(Nanos::ZERO, -tracking.estimator.predict(1.0).1))
-    }
-
-    /// The adjustment took effect at this time.
-    pub fn applied(&mut self, adjustment: Adjustment, at: Monotonic) {
-        let (added, earlier_ppb) = (self.steering.added_by(at), self.steering.ppb);
-        self.steering = Steering { since: at, added, ppb: adjustment.frequency_ppb, earlier_ppb };
-        if let Some(tracking) = self.tracking.as_mut().filter(|_| adjustment.step != Nanos::ZERO) {
-            tracking.origin = tracking.origin + adjustment.step;
-            // Some drivers step by reading, adding and writing, which loses microseconds.
-            tracking.estimator.doubt();
+        Self {
+            state: State::Unlocked,
+            model: None,
+            tuning: Tuning::new(frequency_ppb, now),
+            step_error: StepError::default(),
+            limit_ppb: limit_ppb.max(0.0),
+            step_threshold: FIRST_STEP_THRESHOLD,
+            moved_at: now,
+            has_new_sample: false,
+            next_adjustment: Some(now),
+            near_in_a_row: 0,
+            stable_at: None,
         }
     }
 
-    fn track(&mut self, at: Monotonic, error: Nanos) {
-        let added = self.steering.added_by(at);
-        if let Some(Tracking { estimator, last, origin }) = &mut self.tracking {
-            let (seconds, phase) = ((at - *last).as_seconds_f64(), (error - *origin).as_f64() - added);
-            let miss = (phase - estimator.predict(seconds).0).abs();
-            let estimating = estimator.samples < ESTIMATE_FROM;
-            // Until there is a rate, only the largest that an oscillator can have bounds the miss.
-            let limit = if estimator.samples == 1 { 1e6 * seconds } else { STEP_ABOVE.as_f64() };
-            if seconds > 0.0 && miss <= limit {
-                if !estimating && miss > JUMP + 10.0 * estimator.noise() {
-                    estimator.doubt();
-                }
-                estimator.update(seconds, phase);
-                *last = at;
-                return;
+    pub fn tuning(&self) -> &Tuning {
+        &self.tuning
+    }
+
+    /// The last pulse at which the clock was stable, unless something has moved it since.
+    pub fn stable_at(&self) -> Option<Monotonic> {
+        self.stable_at
+    }
+
+    pub fn is_suspicious(&self) -> bool {
+        matches!(self.state, State::Suspect { .. })
+    }
+
+    /// When `adjustment` will have something to do, even with no sample.
+    pub fn deadline(&self) -> Option<Monotonic> {
+        self.next_adjustment
+    }
+
+    /// Something else has moved or retuned the clock. The next adjustment puts the frequency back.
+    pub fn unlock(&mut self, now: Monotonic) {
+        self.state = State::Unlocked;
+        self.moved_at = now;
+        self.next_adjustment = Some(now);
+        self.lose_stability();
+    }
+
+    /// Takes the clock's error at a checked pulse.
+    pub fn sample(&mut self, at: Monotonic, error: Nanos) -> Option<Anomaly> {
+        if at < self.moved_at || self.model.as_ref().is_some_and(|model| at <= model.last.at) {
+            return None;
+        }
+        let sample = Measurement { at, error, added: self.tuning.added_by(at) };
+        if self.is_beyond_bound(&sample) {
+            self.lose_stability();
+        }
+        let mut anomaly = None;
+        match self.state {
+            State::Unlocked => self.state = State::Estimating { first: sample },
+            State::Estimating { first } => {
+                self.estimate(first, sample);
             }
-            self.locked_at = None;
+            State::Locked => self.track(sample),
+            State::Suspect { sample: suspect, residual } => anomaly = self.diagnose(suspect, residual, sample),
+            State::Jump => self.land(sample),
         }
-        self.near_for = 0;
-        self.tracking = Some(Tracking { estimator: Estimator::new(-added), last: at, origin: error });
+        self.has_new_sample = matches!(self.state, State::Locked);
+        if self.has_new_sample {
+            self.judge_stability(at);
+        }
+        anomaly
     }
 
-    fn adjustment(&self, step: Nanos, ppb: f64) -> Adjustment {
-        Adjustment { step, frequency_ppb: ppb.clamp(-self.limit_ppb, self.limit_ppb) }
+    fn is_beyond_bound(&self, sample: &Measurement) -> bool {
+        let (Some(model), Some(bound)) = (&self.model, self.error_bound(sample.at, Nanos::ZERO)) else { return false };
+        let noise = SUSPECT_BEYOND * model.estimator.stamp_variance().sqrt();
+        sample.error.abs().as_f64() > (bound + noise).max(TOLERATED_ERROR)
+    }
+
+    /// Starts from two samples. Gives the change in the crystal's rate, if it is not the one that was known.
+    fn estimate(&mut self, first: Measurement, second: Measurement) -> Option<f64> {
+        let seconds = second.seconds_since(&first);
+        let gained = (second.error - first.error).as_f64() - (second.added.phase - first.added.phase);
+        let rate = gained / seconds;
+        if seconds <= 0.0 || seconds > LONGEST_BASELINE || rate.abs() > WORST_RATE {
+            self.state = State::Estimating { first: second };
+            self.lose_stability();
+            return None;
+        }
+        self.state = State::Locked;
+        let Some(model) = &mut self.model else {
+            let estimator = Estimator::new(-second.added.phase, rate, seconds);
+            self.model = Some(Model { estimator, last: second, origin: second.error });
+            return None;
+        };
+        model.rebase(first);
+        if model.residual(&second).abs() <= SAME_RATE_WITHIN * model.residual_deviation(&second) {
+            model.refine(second);
+            return None;
+        }
+        let change = rate - model.rate_at(first.at);
+        model.estimator.restart(-second.added.phase, rate, seconds);
+        model.origin = second.error;
+        model.last = second;
+        Some(change)
+    }
+
+    fn track(&mut self, sample: Measurement) {
+        let Some(model) = &mut self.model else { return };
+        let residual = model.residual(&sample);
+        if residual.abs() <= SUSPECT_BEYOND * model.residual_deviation(&sample) {
+            model.refine(sample);
+        } else {
+            model.estimator.doubt_stamps();
+            self.state = State::Suspect { sample, residual };
+        }
+    }
+
+    fn diagnose(&mut self, suspect: Measurement, suspect_residual: f64, next: Measurement) -> Option<Anomaly> {
+        let model = self.model.as_mut()?;
+        let residual = model.residual(&next);
+        let is_noise = residual.abs() <= SUSPECT_BEYOND * model.residual_deviation(&next);
+        let is_nearer_the_prediction = residual.abs() < (residual - suspect_residual).abs();
+        if is_noise && is_nearer_the_prediction {
+            model.refine(next);
+            self.state = State::Locked;
+            return None;
+        }
+        match self.estimate(suspect, next) {
+            Some(ppb) => Some(Anomaly::FrequencyChange { ppb }),
+            None => Some(Anomaly::PhaseJump(Nanos::rounded(suspect_residual))),
+        }
+    }
+
+    fn land(&mut self, sample: Measurement) {
+        let Some(model) = &mut self.model else { return };
+        self.step_error.learn(Nanos::rounded(model.residual(&sample)));
+        model.rebase(sample);
+        self.state = State::Locked;
+    }
+
+    fn judge_stability(&mut self, at: Monotonic) {
+        let is_near = self.model.as_ref().is_some_and(|model| model.error_at(at, &self.tuning).abs() < STABLE_WITHIN);
+        self.near_in_a_row = if is_near { self.near_in_a_row.saturating_add(1) } else { 0 };
+        if self.near_in_a_row >= STABLE_AFTER {
+            self.stable_at = Some(at);
+        }
+    }
+
+    fn lose_stability(&mut self) {
+        self.near_in_a_row = 0;
+        self.stable_at = None;
+    }
+
+    /// What to do to the clock now, if anything. The caller reports back through `retuned` and `stepped`.
+    pub fn adjustment(&mut self, now: Monotonic) -> Option<Adjustment> {
+        let after_sample = std::mem::take(&mut self.has_new_sample);
+        if !after_sample && self.next_adjustment.is_none_or(|due| now < due) {
+            return None;
+        }
+        self.next_adjustment = None;
+        let knows_phase = matches!(self.state, State::Locked | State::Suspect { .. });
+        let Some(model) = self.model.as_ref().filter(|_| knows_phase) else { return Some(self.coast(now)) };
+        let error = model.origin + Nanos::rounded(model.change_by(now, &self.tuning));
+        if after_sample && self.should_step(error, now) {
+            self.lose_stability();
+            return Some(Adjustment { step: Some(-error - self.step_error.usual()), ..self.coast(now) });
+        }
+        if after_sample {
+            self.step_threshold = STEP_THRESHOLD;
+        }
+        self.slew(now, after_sample)
+    }
+
+    /// Cancels the crystal's rate, and no more.
+    pub fn coast(&self, now: Monotonic) -> Adjustment {
+        let rate = self.model.as_ref().map_or(-self.tuning.frequency().total, |model| model.rate_at(now));
+        self.frequency(rate, 0.0)
+    }
+
+    fn should_step(&self, error: Nanos, now: Monotonic) -> bool {
+        let slewable = Nanos::rounded(self.slew_room(now).min(FASTEST_SLEW) * LONGEST_SLEW);
+        let a_step_would_do_no_better = self.step_error.spread().min(slewable);
+        error.abs() > self.step_threshold.max(a_step_would_do_no_better)
+    }
+
+    /// What the card's range leaves for slewing, in ppb.
+    fn slew_room(&self, now: Monotonic) -> f64 {
+        (self.limit_ppb - self.coast(now).frequency.total.abs()).max(1.0)
+    }
+
+    fn slew(&mut self, now: Monotonic, after_sample: bool) -> Option<Adjustment> {
+        let model = self.model.as_ref()?;
+        let pulse = model.last.at;
+        let lean = if after_sample { model.estimator.lean() } else { 0.0 };
+        let error = model.error_at(now, &self.tuning) + lean;
+        let (seconds, next) = if error.abs() > SMALL_ERROR {
+            let allowed = if self.stable_at.is_some() { GENTLE_SLEW } else { FASTEST_SLEW };
+            let needed = Nanos::rounded(1e9 * error.abs() / allowed.min(self.slew_room(now)));
+            let end = quiet_moment(pulse, now + needed.max(SHORTEST_SLEW));
+            ((end - now).as_seconds_f64(), end)
+        } else if after_sample {
+            // The next sample normally comes first.
+            (SMALL_SLEW_TIME, quiet_moment(pulse, now.max(pulse + Nanos::SECOND)))
+        } else if model.seconds_until(now) < FOLLOW_DRIFT_FOR {
+            (1.0, quiet_moment(pulse, now + SHORTEST_SLEW))
+        } else {
+            return Some(self.coast(now));
+        };
+        self.next_adjustment = Some(next);
+        let midway = now + Nanos::rounded(1e9 * seconds / 2.0);
+        Some(self.frequency(model.rate_at(midway), -error / seconds))
+    }
+
+    fn frequency(&self, crystal_rate: f64, slew: f64) -> Adjustment {
+        let total = (slew - crystal_rate).clamp(-self.limit_ppb, self.limit_ppb);
+        Adjustment { step: None, frequency: Frequency { total, slew } }
+    }
+
+    pub fn retuned(&mut self, frequency: Frequency, called: Monotonic, returned: Monotonic) {
+        self.tuning.changed(frequency, called, returned);
+    }
+
+    pub fn stepped(&mut self, by: Nanos, now: Monotonic) {
+        if let Some(model) = &mut self.model {
+            model.origin = model.origin + by;
+        }
+        self.state = State::Jump;
+        self.step_threshold = STEP_THRESHOLD;
+        self.moved_at = now;
+    }
+
+    /// The most by which the clock can be out from `now` until `ahead` later, in ns, if nothing has disturbed it since
+    /// the last sample. `None` unless it has been stable.
+    pub fn error_bound(&self, now: Monotonic, ahead: Nanos) -> Option<f64> {
+        let model = self.model.as_ref().filter(|_| self.stable_at.is_some())?;
+        let until = now + ahead;
+        // A slew ends at the next adjustment.
+        let slewing_until = self.next_adjustment.map_or(until, |next| next.clamp(now, until));
+        let seconds = model.seconds_until(until);
+        let prediction = model.estimator.predict_by_likeliest(seconds);
+        let disagreement = prediction.phase() - model.estimator.predict(seconds).phase();
+        let if_ramp_reversed = prediction.drift() * seconds * seconds;
+        let mut worst: f64 = 0.0;
+        for at in [now, slewing_until] {
+            let error = model.error_at(at, &self.tuning) + disagreement;
+            worst = worst.max(error.abs()).max((error - if_ramp_reversed).abs());
+        }
+        if let State::Suspect { residual, sample } = self.state {
+            // It may be a change of frequency that began just one second before it.
+            worst += residual.abs() * (1.0 + (until - sample.at).as_seconds_f64());
+        }
+        let tuning = self.tuning.added_by(until).uncertainty - model.last.added.uncertainty;
+        Some(worst + tuning + BOUND_DEVIATIONS * prediction.phase_variance().sqrt())
     }
 }

@@ -1,30 +1,52 @@
-//! A NIC's crystal under a servo: the bench on which the servo is tuned.
+//! A card's crystal under a servo alone, with every sample on time: the bench on which the servo is tuned.
 
 use fastrand::Rng;
 
 use super::oncore::{Oncore, Variant};
 use super::{BILLION, Calendar, Model, gaussian};
 use crate::ptp::servo::{Adjustment, Servo};
+use crate::ptp::tuning::Frequency;
 use crate::time::{Monotonic, Nanos};
 
-/// The servo acts when the second's messages are in.
-const ACTS_AT: f64 = 0.3;
+/// Seconds into each second at which its messages are in, and at which the servo's timer has gone off.
+const SAMPLE_AT: f64 = 0.3;
+const TIMER_AT: f64 = 0.801;
+/// The daemon's first sample comes this many seconds after it starts.
+pub const FIRST_SAMPLE: i64 = 5;
+/// The second in which a bench's `phase_jump` and `frequency_jump` come.
+pub const JUMPS_AT: i64 = 100;
+/// Seconds between the reversals of the temperature ramp.
+const RAMP_LASTS: i64 = 600;
+const FREQUENCY_LIMIT_PPB: f64 = 500_000.0;
+/// A clock that stays within this many ns has settled.
+const SETTLED_WITHIN: f64 = 20.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Bench {
     pub receiver: Variant,
     pub corrected: bool,
-    /// White frequency noise in ns/√s, and random-walk frequency noise in ppb/√s.
+    /// White frequency noise, in ns/√s.
     pub white: f64,
+    /// Random-walk frequency noise, in ppb/√s.
     pub walk: f64,
-    /// The temperature ramps the frequency by this many ppb a second, reversing every ten minutes.
+    /// The temperature ramps the frequency by this many ppb a second, one way and then the other.
     pub ramp: f64,
-    /// The NIC's stamps are rounded to this many ns.
+    /// The card's stamps are rounded to this many ns.
     pub resolution: f64,
     /// What the sawtooth correction leaves of the receiver's error, RMS ns.
     pub residual: f64,
-    /// Every step lands this many ns off.
+    /// Every step lands this many ns off, give or take 5%.
     pub step_error: f64,
+    /// In ns.
+    pub phase_jump: f64,
+    /// In ppb.
+    pub frequency_jump: f64,
+}
+
+pub struct Trace {
+    /// The clock's true error at the top of each second, in ns.
+    pub errors: Vec<f64>,
+    pub steps: u32,
 }
 
 impl Bench {
@@ -38,118 +60,187 @@ impl Bench {
         resolution: 8.0,
         residual: 1.5,
         step_error: 2_000.0,
+        phase_jump: 0.0,
+        frequency_jump: 0.0,
     };
 
-    /// The clock's true error at the top of each second, in ns, and the steps that were made.
-    pub fn run(
-        self,
-        controller: &mut dyn Controller,
-        seconds: i64,
-        withheld: impl Fn(i64) -> bool,
-        seed: u64,
-    ) -> (Vec<f64>, u32) {
-        let (mut random, receiver) = (Rng::with_seed(seed), Oncore::new(self.receiver));
-        let (mut error, mut crystal, mut steering, mut steps) = (-3.3e9, 17_000.0, 0.0, 0);
-        let errors = (0..seconds).map(|index| {
-            let at_top = error;
+    pub fn run(self, contender: Contender, seconds: i64, withheld: impl Fn(i64) -> bool, seed: u64) -> Trace {
+        let mut random = Rng::with_seed(seed);
+        // Apart, so that each contender meets the same noise however often it steps.
+        let mut step_random = Rng::with_seed(!seed);
+        let mut servo = contender.start();
+        let receiver = Oncore::new(self.receiver);
+        let mut trace = Trace { errors: Vec::new(), steps: 0 };
+        let mut error = -3.3e9;
+        let mut crystal_ppb = 17_000.0;
+        let mut tuning_ppb = 0.0;
+        for index in 0..seconds {
+            if index == JUMPS_AT {
+                error += self.phase_jump;
+                crystal_ppb += self.frequency_jump;
+            }
+            trace.errors.push(error);
             let pulse = receiver.pulse(&Calendar { start: 0, leap: None }.second(index));
             let sawtooth = pulse.filter(|_| !self.corrected).map_or(0.0, |pulse| pulse.late as f64);
             let noise = self.residual * gaussian(&mut random) + self.resolution * (random.f64() - 0.5);
-            let measured = (!withheld(index)).then(|| Nanos::rounded(error + sawtooth + noise));
-            error += ACTS_AT * (crystal + steering);
-            if let Some(Adjustment { step, frequency_ppb }) = controller.act(Monotonic(index * BILLION), measured) {
-                steering = frequency_ppb;
-                if step != Nanos::ZERO {
-                    error += step.as_f64() + self.step_error;
-                    steps += 1;
+            let top = Monotonic(index * BILLION);
+            if index >= FIRST_SAMPLE && !withheld(index) {
+                servo.sample(top, Nanos::rounded(error + sawtooth + noise));
+            }
+            let mut elapsed = 0.0;
+            for moment in [SAMPLE_AT, TIMER_AT] {
+                error += (moment - elapsed) * (crystal_ppb + tuning_ppb);
+                elapsed = moment;
+                let Some(adjustment) = servo.adjust(top + Nanos::rounded(moment * 1e9)) else { continue };
+                tuning_ppb = adjustment.frequency.total;
+                if let Some(step) = adjustment.step {
+                    error += step.as_f64() + self.step_error * (0.95 + 0.1 * step_random.f64());
+                    trace.steps += 1;
                 }
             }
-            error += (1.0 - ACTS_AT) * (crystal + steering) + self.white * gaussian(&mut random);
-            crystal += self.walk * gaussian(&mut random) + if index / 600 % 2 == 0 { self.ramp } else { -self.ramp };
-            at_top
-        });
-        (errors.collect(), steps)
-    }
-}
-
-pub trait Controller {
-    fn act(&mut self, top: Monotonic, error: Option<Nanos>) -> Option<Adjustment>;
-}
-
-pub fn our_servo() -> impl Controller {
-    Servo::new(0.0, 500_000.0, Monotonic(0))
-}
-
-impl Controller for Servo {
-    fn act(&mut self, top: Monotonic, error: Option<Nanos>) -> Option<Adjustment> {
-        let now = top + Nanos::rounded(ACTS_AT * 1e9);
-        match error {
-            Some(error) => self.sample(top, error, now),
-            None => self.hold(),
+            error += (1.0 - elapsed) * (crystal_ppb + tuning_ppb) + self.white * gaussian(&mut random);
+            let ramp = if index / RAMP_LASTS % 2 == 0 { self.ramp } else { -self.ramp };
+            crystal_ppb += self.walk * gaussian(&mut random) + ramp;
         }
-        .inspect(|&adjustment| self.applied(adjustment, now))
+        trace
     }
 }
 
-/// A PI servo with ts2phc's default gains, 0.7 and 0.3. Without samples it keeps its last frequency.
+impl Trace {
+    /// The first second from which the error stays within 20 ns.
+    pub fn settled_from(&self) -> i64 {
+        self.errors.iter().rposition(|error| error.abs() > SETTLED_WITHIN).map_or(0, |last| last as i64 + 1)
+    }
+}
+
+pub fn rms(errors: &[f64]) -> f64 {
+    (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt()
+}
+
+pub fn peak(errors: &[f64]) -> f64 {
+    errors.iter().fold(0.0, |peak, error| error.abs().max(peak))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Contender {
+    Ppsfeed,
+    Pi,
+}
+
+impl Contender {
+    fn start(self) -> Box<dyn BenchServo> {
+        match self {
+            Self::Ppsfeed => Box::new(Servo::new(0.0, FREQUENCY_LIMIT_PPB, Monotonic(0))),
+            Self::Pi => Box::<ProportionalIntegral>::default(),
+        }
+    }
+}
+
+trait BenchServo {
+    fn sample(&mut self, at: Monotonic, error: Nanos);
+    /// The adjustment takes effect at once.
+    fn adjust(&mut self, now: Monotonic) -> Option<Adjustment>;
+}
+
+impl BenchServo for Servo {
+    fn sample(&mut self, at: Monotonic, error: Nanos) {
+        Servo::sample(self, at, error);
+    }
+
+    fn adjust(&mut self, now: Monotonic) -> Option<Adjustment> {
+        let adjustment = self.adjustment(now)?;
+        self.retuned(adjustment.frequency, now, now);
+        if let Some(step) = adjustment.step {
+            self.stepped(step, now);
+        }
+        Some(adjustment)
+    }
+}
+
+/// A PI servo with ts2phc's defaults: it steps once, and without samples keeps its last frequency.
 #[derive(Default)]
-pub struct ProportionalIntegral {
-    first: Option<Nanos>,
+struct ProportionalIntegral {
+    first_error: Option<Nanos>,
     integral: Option<f64>,
+    pending: Option<Adjustment>,
 }
 
-impl Controller for ProportionalIntegral {
-    fn act(&mut self, _: Monotonic, error: Option<Nanos>) -> Option<Adjustment> {
-        let error = error?;
-        let Some(integral) = &mut self.integral else {
-            let rate = (error - self.first.replace(error)?).as_f64();
-            self.integral = Some(rate);
-            return Some(Adjustment { step: -error, frequency_ppb: -rate });
-        };
-        *integral += 0.3 * error.as_f64();
-        Some(Adjustment { step: Nanos::ZERO, frequency_ppb: -(0.7 * error.as_f64() + *integral) })
+impl ProportionalIntegral {
+    const PROPORTIONAL_GAIN: f64 = 0.7;
+    const INTEGRAL_GAIN: f64 = 0.3;
+
+    fn request(&mut self, step: Option<Nanos>, ppb: f64) {
+        let total = ppb.clamp(-FREQUENCY_LIMIT_PPB, FREQUENCY_LIMIT_PPB);
+        self.pending = Some(Adjustment { step, frequency: Frequency { total, slew: 0.0 } });
     }
 }
 
-/// RMS and peak.
-pub fn spread(errors: &[f64]) -> (f64, f64) {
-    let mean_square = errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64;
-    (mean_square.sqrt(), errors.iter().fold(0.0, |peak, error| error.abs().max(peak)))
+impl BenchServo for ProportionalIntegral {
+    fn sample(&mut self, _: Monotonic, error: Nanos) {
+        let Some(integral) = self.integral else {
+            if let Some(first) = self.first_error.replace(error) {
+                let rate = (error - first).as_f64();
+                self.integral = Some(rate);
+                self.request(Some(-error), -rate);
+            }
+            return;
+        };
+        let integral = integral + Self::INTEGRAL_GAIN * error.as_f64();
+        let ppb = Self::PROPORTIONAL_GAIN * error.as_f64() + integral;
+        // As in linuxptp, the integral stands still while the output is at its limit.
+        if ppb.abs() <= FREQUENCY_LIMIT_PPB {
+            self.integral = Some(integral);
+        }
+        self.request(None, -ppb);
+    }
+
+    fn adjust(&mut self, _: Monotonic) -> Option<Adjustment> {
+        self.pending.take()
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::Contender::{Pi, Ppsfeed};
     use super::*;
 
     #[test]
-    fn steps_once_is_within_20_ns_by_30_s_and_beats_a_pi_servo() {
-        for seed in 0..20 {
-            // The daemon's first sample comes 5 s after it starts.
-            let (ours, steps) = Bench::TYPICAL.run(&mut our_servo(), 2_000, |second| second < 5, seed);
-            let (theirs, _) =
-                Bench::TYPICAL.run(&mut ProportionalIntegral::default(), 2_000, |second| second < 5, seed);
-            let ((rms, peak), (their_rms, _)) = (spread(&ours[30..]), spread(&theirs[30..]));
-            assert!(
-                steps == 1 && peak < 20.0 && rms < 4.0 && rms < their_rms,
-                "seed {seed}: {steps} steps, {rms}, {peak}, {their_rms}"
-            );
+    fn steps_once_and_beats_a_pi_servo_in_rms_and_peak() {
+        let locked_errors = |contender| {
+            let mut errors = Vec::new();
+            for seed in 0..10 {
+                let trace = Bench::TYPICAL.run(contender, 3_000, |_| false, seed);
+                assert_eq!(trace.steps, 1);
+                errors.extend(&trace.errors[30..]);
+            }
+            errors
+        };
+        let ours = locked_errors(Ppsfeed);
+        let theirs = locked_errors(Pi);
+        assert!(rms(&ours) <= 2.0 && rms(&ours) < rms(&theirs), "{} against {}", rms(&ours), rms(&theirs));
+        assert!(peak(&ours) < peak(&theirs), "{} against {}", peak(&ours), peak(&theirs));
+    }
+
+    #[test]
+    fn a_noisy_receiver_or_a_restless_crystal_is_still_followed() {
+        let uncorrected = Bench { receiver: Variant::UtPlus, corrected: false, ..Bench::TYPICAL };
+        for bench in [uncorrected, Bench { residual: 50.0, ..Bench::TYPICAL }, Bench { walk: 3.0, ..Bench::TYPICAL }] {
+            let [ours, theirs] = [Ppsfeed, Pi].map(|it| rms(&bench.run(it, 1_000, |_| false, 1).errors[30..]));
+            assert!(ours < 1.1 * theirs, "{bench:?}: {ours} against {theirs}");
         }
     }
 
     #[test]
-    fn holds_its_frequency_through_a_gap_and_returns_without_a_step() {
-        let (errors, steps) = Bench::TYPICAL.run(&mut our_servo(), 400, |second| (200..260).contains(&second), 1);
-        // The ramp alone adds 0.5 × 0.5 × 60² = 900 ns.
-        assert!(
-            errors[260].abs() < 1_100.0 && spread(&errors[275..]).1 < 20.0 && steps == 1,
-            "{:?}",
-            &errors[255..280]
-        );
+    fn follows_a_ramp_into_a_gap_and_returns_without_a_step() {
+        let trace = Bench::TYPICAL.run(Ppsfeed, 400, |second| (200..260).contains(&second), 1);
+        // With the frequency held, the ramp alone would add 0.5 × 0.5 × 60² = 900 ns.
+        assert!(peak(&trace.errors[200..210]) < 20.0 && trace.errors[260].abs() < 600.0, "{:?}", &trace.errors[200..]);
+        assert!(trace.settled_from() <= 265 && trace.steps == 1);
     }
 
     #[test]
     fn steps_again_only_when_far_off() {
-        let (errors, steps) = Bench::TYPICAL.run(&mut our_servo(), 3_900, |second| (100..3_700).contains(&second), 1);
-        assert!(errors[3_700].abs() > 50_000.0 && spread(&errors[3_730..]).1 < 20.0 && steps == 2);
+        let trace = Bench::TYPICAL.run(Ppsfeed, 3_900, |second| (100..3_700).contains(&second), 1);
+        assert!(trace.errors[3_700].abs() > 50_000.0 && trace.settled_from() <= 3_720 && trace.steps == 2);
     }
 }

@@ -4,11 +4,13 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use super::check_card::CardFacts;
 use super::facts::{Facts, PulseInput, SegmentFacts};
 use super::time_daemons;
 use crate::cli::session::Conversation;
 use crate::config::Settings;
 use crate::daemon::status::Status;
+use crate::device::DeviceError;
 use crate::device::host_clock;
 use crate::device::pulse::devices::{self, Device};
 use crate::device::pulse::kernel::KernelPps;
@@ -89,8 +91,8 @@ fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
     let chosen = match facts.settings.pulses() {
         Some(Origin::Pps(name, _)) => devices::named(&name).map(Some).map_err(String::from),
         Some(Origin::Dcd(_)) => Ok(facts.settings.serial.as_deref().and_then(devices::of_port)),
-        Some(Origin::Phc { device, pin, .. }) => {
-            phc::path_of(&device).and_then(|path| phc::inspect(path, pin)).map(|_| None)
+        Some(Origin::Phc { device, input }) => {
+            examine_card(&device, input, facts).map(|()| None).map_err(|error| error.to_string())
         }
         _ => Ok(None),
     };
@@ -110,6 +112,12 @@ fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
         source.ok()
     };
     listed.into_iter().map(open).collect()
+}
+
+fn examine_card(device: &str, input: phc::InputSettings, facts: &mut Facts) -> Result<(), DeviceError> {
+    let card = phc::Card::open(device)?;
+    facts.card = Some(CardFacts { names: card.names.clone(), layout: card.layout.clone() });
+    Ok(card.check(input)?)
 }
 
 fn collect_edges(input: &mut PulseInput, source: Option<KernelPps>, started: Monotonic) {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use super::check_card::CardFacts;
 use crate::config::Settings;
 use crate::daemon::status::Status;
 use crate::device::pulse::Slope;
@@ -28,6 +29,7 @@ pub struct Facts {
     pub pulse_inputs: Vec<PulseInput>,
     /// Why the chosen pulse source cannot be used.
     pub pulse_error: Option<String>,
+    pub card: Option<CardFacts>,
     pub segments: Vec<SegmentFacts>,
     /// Each socket, and why it cannot be sent to.
     pub sockets: Vec<(PathBuf, Option<String>)>,

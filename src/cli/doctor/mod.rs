@@ -1,5 +1,6 @@
 //! Finds out why time is not being served. `examine` gathers facts and changes nothing; `diagnose` judges them.
 
+mod check_card;
 mod check_outputs;
 mod check_pulses;
 mod check_receiver;
@@ -43,6 +44,9 @@ pub fn diagnose(facts: &Facts) -> (Findings, String) {
     let mut findings = Findings::default();
     check_receiver::port(facts, &mut findings);
     check_pulses::pulses(facts, &mut findings);
+    if let Some(card) = &facts.card {
+        check_card::card(card, facts.settings.steer_phc, &mut findings);
+    }
     check_receiver::condition(facts, &mut findings);
     check_outputs::outputs(facts, &mut findings);
     (findings, time_daemons::lines_for(&facts.settings))

@@ -15,7 +15,6 @@ pub use stamps::{HostReading, PtpReading, Stamps};
 
 use crate::device::DeviceError;
 use crate::device::serial::Port;
-use crate::device::sys::ptp;
 use crate::pairing::Polarity;
 use crate::time::{HostTime, Monotonic, PtpTime};
 
@@ -52,7 +51,7 @@ pub trait Source {
     /// Called about once a second.
     fn maintain(&mut self, wants_other_edge: bool, now: Monotonic) -> Result<(), DeviceError>;
     /// The clock that stamps the edges, unless it is the host's.
-    fn clock(&self) -> Option<&ptp::Clock> {
+    fn steered_clock(&mut self) -> Option<&mut dyn phc::SteeredClock> {
         None
     }
 }
@@ -65,8 +64,7 @@ pub enum Origin {
     Dcd(Slope),
     Phc {
         device: String,
-        pin: u32,
-        slope: Slope,
+        input: phc::InputSettings,
     },
     /// Edges made in this process, for the demo and tests.
     Queue(queue::Queue),
@@ -80,10 +78,7 @@ impl Origin {
                 let port = port.ok_or(DeviceError::DcdWaitsForPort)?;
                 Box::new(kernel::KernelPps::open(devices::on_dcd(port)?, *slope)?)
             }
-            Self::Phc { device, pin, slope } => {
-                let opened = phc::path_of(device).and_then(|path| phc::Phc::open(path, *pin, *slope, now));
-                Box::new(opened.map_err(DeviceError::PtpClock)?)
-            }
+            Self::Phc { device, input } => Box::new(phc::Phc::open(device, *input, now)?),
             Self::Queue(queue) => Box::new(queue.clone()),
         })
     }

@@ -48,6 +48,7 @@ fn requests_and_their_structures_match_the_kernel_headers() {
             ("offsetof(struct pps_fdata, timeout)", std::mem::offset_of!(pps_fdata, timeout) as u64),
             ("sizeof(struct pps_kparams)", size_of::<pps_kparams>() as u64),
             ("PTP_CLOCK_GETCAPS", number(libc::PTP_CLOCK_GETCAPS)),
+            ("PTP_PIN_GETFUNC", number(libc::PTP_PIN_GETFUNC)),
             ("PTP_PIN_SETFUNC", number(libc::PTP_PIN_SETFUNC)),
             ("PTP_EXTTS_REQUEST", number(libc::PTP_EXTTS_REQUEST)),
             ("PTP_EXTTS_REQUEST2", number(libc::PTP_EXTTS_REQUEST2)),

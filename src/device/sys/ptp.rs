@@ -18,14 +18,37 @@ pub(super) const ETHTOOL_GET_TS_INFO: u32 = 0x41;
 pub(super) const TS_INFO_WORDS: usize = 11;
 /// `timex.freq` counts 2^-16 ppm.
 const SCALED_PER_PPB: f64 = 65.536;
-/// Every clock with a timestamp input has this channel.
-const CHANNEL: u32 = 0;
+/// The most events that the kernel gives in one read.
+const EVENTS_PER_READ: usize = 30;
 
 /// The host's clock, the PTP clock, and the host's clock again.
 pub type Bracket = (HostTime, PtpTime, HostTime);
 
 #[derive(Debug)]
 pub struct Clock(File);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PinFunction {
+    Unused,
+    Input,
+    Output,
+    Other,
+}
+
+#[derive(Clone, Debug)]
+pub struct Pin {
+    pub index: u32,
+    pub name: String,
+    pub function: PinFunction,
+    pub channel: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct StampEvent {
+    /// The channel's number; with some drivers, the pin's.
+    pub index: u32,
+    pub stamp: PtpTime,
+}
 
 fn nanos(time: libc::ptp_clock_time) -> i64 {
     (Nanos::seconds(time.sec) + Nanos(time.nsec.into())).0
@@ -61,30 +84,46 @@ impl Clock {
         unsafe { ioctl(self, libc::PTP_CLOCK_GETCAPS, &mut capabilities) }.map(|()| capabilities)
     }
 
-    pub fn make_input(&self, pin: u32) -> io::Result<()> {
+    pub fn pin(&self, index: u32) -> io::Result<Pin> {
+        let mut description = libc::ptp_pin_desc { index, ..Plain::zeroed() };
+        // SAFETY: the request reads and fills one `ptp_pin_desc`.
+        unsafe { ioctl(self, libc::PTP_PIN_GETFUNC, &mut description) }?;
+        // `c_char` is signed on some targets.
+        let name: Vec<u8> =
+            description.name.iter().map(|letter| letter.to_ne_bytes()[0]).take_while(|&byte| byte != 0).collect();
+        let function = match description.func {
+            libc::PTP_PF_NONE => PinFunction::Unused,
+            libc::PTP_PF_EXTTS => PinFunction::Input,
+            libc::PTP_PF_PEROUT => PinFunction::Output,
+            _ => PinFunction::Other,
+        };
+        Ok(Pin { index, name: String::from_utf8_lossy(&name).into(), function, channel: description.chan })
+    }
+
+    pub fn make_input(&self, pin: u32, channel: u32) -> io::Result<()> {
         let mut description =
-            libc::ptp_pin_desc { index: pin, func: libc::PTP_PF_EXTTS, chan: CHANNEL, ..Plain::zeroed() };
+            libc::ptp_pin_desc { index: pin, func: libc::PTP_PF_EXTTS, chan: channel, ..Plain::zeroed() };
         // SAFETY: the request reads one `ptp_pin_desc`.
         unsafe { ioctl(self, libc::PTP_PIN_SETFUNC, &mut description) }
     }
 
     /// The old call lets a driver give edges other than those asked for.
-    pub fn request_stamps(&self, flags: u32, old_call: bool) -> io::Result<()> {
-        let mut request = libc::ptp_extts_request { index: CHANNEL, flags, ..Plain::zeroed() };
+    pub fn request_stamps(&self, channel: u32, flags: u32, old_call: bool) -> io::Result<()> {
+        let mut request = libc::ptp_extts_request { index: channel, flags, ..Plain::zeroed() };
         // SAFETY: both requests read one `ptp_extts_request`.
         unsafe { ioctl(self, if old_call { libc::PTP_EXTTS_REQUEST } else { libc::PTP_EXTTS_REQUEST2 }, &mut request) }
     }
 
     /// Blocks if there is no stamp, whatever the descriptor's flags: poll first.
-    pub fn read_stamps(&self) -> io::Result<Vec<PtpTime>> {
-        let mut events = [0; 30 * EVENT_SIZE];
+    pub fn read_stamps(&self) -> io::Result<Vec<StampEvent>> {
+        let mut events = [0; EVENTS_PER_READ * EVENT_SIZE];
         let length = (&self.0).read(&mut events)?;
         let stamp = |event: &[u8; EVENT_SIZE]| {
             let (sec, rest) = event.split_first_chunk()?;
-            let &[nsec, _, channel, ..] = rest.as_chunks().0 else { return None };
+            let &[nsec, _, index, ..] = rest.as_chunks().0 else { return None };
             let time =
                 libc::ptp_clock_time { sec: i64::from_ne_bytes(*sec), nsec: u32::from_ne_bytes(nsec), reserved: 0 };
-            (u32::from_ne_bytes(channel) == CHANNEL).then_some(PtpTime(nanos(time)))
+            Some(StampEvent { index: u32::from_ne_bytes(index), stamp: PtpTime(nanos(time)) })
         };
         Ok(events[..length].as_chunks().0.iter().filter_map(stamp).collect())
     }
@@ -118,7 +157,8 @@ impl Clock {
 
     pub fn set_frequency_ppb(&self, ppb: f64) -> io::Result<()> {
         let mut change = libc::timex::zeroed();
-        (change.modes, change.freq) = (libc::ADJ_FREQUENCY, (ppb * SCALED_PER_PPB).round() as _);
+        change.modes = libc::ADJ_FREQUENCY;
+        change.freq = (ppb * SCALED_PER_PPB).round() as _;
         self.adjust(change).map(drop)
     }
 
