@@ -2,6 +2,10 @@
 
 #[cfg(any(test, feature = "internals"))]
 pub mod campaign;
+#[cfg(test)]
+mod card;
+#[cfg(test)]
+mod card_world;
 #[cfg(any(test, feature = "internals"))]
 pub mod crystal;
 #[cfg(any(test, feature = "internals"))]
@@ -51,7 +55,7 @@ fn gaussian(random: &mut fastrand::Rng) -> f64 {
 }
 
 /// A second's edges, from its top, and whether each is the leading one at the host's input.
-fn edges(model: &impl Model, second: &Second) -> Vec<(i64, bool)> {
+fn edges(model: &(impl Model + ?Sized), second: &Second) -> Vec<(i64, bool)> {
     let mut edges: Vec<(i64, bool)> = second.strays.iter().map(|&stray| (stray, true)).collect();
     if let Some(Pulse { late, width, count }) = model.pulse(second).filter(|_| !second.no_pulse && !second.powered_off)
     {

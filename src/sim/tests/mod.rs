@@ -1,6 +1,7 @@
 //! The engine in virtual time, against the models' truth.
 
 mod captures;
+mod cards;
 mod clones;
 mod counting;
 mod firmware;
