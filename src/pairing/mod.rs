@@ -1,29 +1,29 @@
 //! Edges and reports in, verdicts out: the one place that decides. It does no I/O and reads no clock.
 
-mod claim;
+mod checks;
 mod edges;
 mod extra_edges;
-mod gate;
 mod labels;
 mod leaps;
 mod link;
 mod reason;
 mod tracker;
+mod validation;
 mod verdict;
 
 use std::collections::VecDeque;
 
-pub use claim::doubt_of_integrity;
-use claim::{Claim, Examiner};
+pub use checks::Gate;
 use edges::Edges;
 pub use edges::{Edge, Polarity, Stamp, WIDEST_PULSE};
 use extra_edges::{Choice, EXTRA_EDGES_WARNING, ExtraEdgeWatch};
-pub use gate::Gate;
 use labels::{Labels, Paired};
 use leaps::Leaps;
 use link::Link;
 pub use reason::{Reason, Withheld};
 use tracker::{Pulse, PulseTracker};
+pub use validation::doubt_of_integrity;
+use validation::{Claim, Examiner};
 pub use verdict::{Sample, Verdict};
 
 use crate::receiver::{Echo, LeapNews, PulseShape, Report};
