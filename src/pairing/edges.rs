@@ -2,11 +2,14 @@
 
 use std::collections::VecDeque;
 
-use super::{Gate, Reason, Withheld};
+use super::checks;
 use crate::receiver::PulseShape;
 use crate::time::{HostTime, Monotonic, Nanos, PtpTime};
 
+/// Longer than a report can wait for its verdict.
 const KEPT_FOR: Nanos = Nanos::seconds(4);
+/// An edge further in the future than this, beyond its uncertainty, has a faulty stamp.
+const FUTURE_MARGIN: Nanos = Nanos::millis(1);
 /// Room for both edges of 100PPS over two seconds.
 const MOST_KEPT: usize = 512;
 /// More edges than this in a second is no 1PPS, and one of them could fit by chance.
@@ -66,9 +69,10 @@ impl Edges {
         while self.0.len() >= MOST_KEPT || self.0.front().is_some_and(|oldest| now - oldest.at > KEPT_FOR) {
             self.0.pop_front();
         }
-        let repeated =
-            self.0.iter().any(|kept| kept.stamp.nanos() == edge.stamp.nanos() && kept.polarity == edge.polarity);
-        if !repeated && (-edge.uncertainty - Nanos::millis(1)..KEPT_FOR).contains(&(now - edge.at)) {
+        let is_same = |kept: &Edge| kept.stamp.nanos() == edge.stamp.nanos() && kept.polarity == edge.polarity;
+        let age = now - edge.at;
+        let is_in_the_future = age < -edge.uncertainty - FUTURE_MARGIN;
+        if !self.0.iter().any(is_same) && !is_in_the_future && age < KEPT_FOR {
             self.0.push_back(edge);
         }
     }
@@ -77,15 +81,13 @@ impl Edges {
         self.0.clear();
     }
 
-    /// The host's clock has stepped, so no stamp on it can be compared with it any more.
-    pub fn forget_host_times(&mut self) {
-        self.0.retain_mut(|edge| match &mut edge.stamp {
-            Stamp::Host(_) => false,
-            Stamp::Ptp { host, .. } => {
+    pub fn host_stepped(&mut self) {
+        self.0.retain(|edge| checks::stamp_survives_host_step(edge.stamp));
+        for edge in &mut self.0 {
+            if let Stamp::Ptp { host, .. } = &mut edge.stamp {
                 *host = None;
-                true
             }
-        });
+        }
     }
 
     fn between(&self, after: Monotonic, until: Monotonic) -> impl Iterator<Item = Edge> {
@@ -109,26 +111,18 @@ impl Edges {
         starts
     }
 
-    /// Refuses an edge that seems to end a pulse. `end` is the latest that the pulse can have come.
-    pub fn check_polarity(&self, edge: &Edge, end: Monotonic, shape: PulseShape) -> Result<(), Withheld> {
-        if !Gate::Polarity.stands() {
-            return Ok(());
-        }
-        let begins_it = |earlier: &Edge| {
-            earlier.polarity == Polarity::Other
-                && (is_width(edge.at - earlier.at, shape) || !self.ends_a_glitch(earlier))
-        };
-        if let Some(start) = self.just_before(edge).find(begins_it) {
-            return Err(Reason::WrongEdge.by(edge.at - start.at));
-        }
-        let ends_it = |later: Edge| match edge.polarity {
+    /// An edge of the other kind, so shortly before this one that it would be the pulse's start.
+    pub fn opposite_edge_before(&self, edge: &Edge, shape: PulseShape) -> Option<Edge> {
+        let mut opposites = self.just_before(edge).filter(|earlier| earlier.polarity == Polarity::Other);
+        opposites.find(|earlier| is_width(edge.at - earlier.at, shape) || !self.ends_a_glitch(earlier))
+    }
+
+    /// Whether an edge follows that could end a pulse which this one began.
+    pub fn has_an_end(&self, edge: &Edge, shape: PulseShape) -> bool {
+        self.just_after(edge).any(|later| match edge.polarity {
             Polarity::Unknown => is_width(later.at - edge.at, shape),
             _ => later.polarity == Polarity::Other,
-        };
-        if end - edge.at > shape.longest_latency && !self.just_after(edge).any(ends_it) {
-            return Err(Reason::WrongEdge.by(shape.width));
-        }
-        Ok(())
+        })
     }
 
     /// Whether an edge that could be of the other kind came a pulse's width before it.
@@ -144,9 +138,7 @@ impl Edges {
             }
         };
         // Where edges have no polarity, a stray can come one width before a whole pulse.
-        let starts_another = || {
-            edge.polarity == Polarity::Unknown && self.just_after(edge).any(|last| is_width(last.at - edge.at, shape))
-        };
+        let starts_another = || edge.polarity == Polarity::Unknown && self.has_an_end(edge, shape);
         self.just_before(edge).any(starts_it) && !starts_another()
     }
 

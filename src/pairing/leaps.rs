@@ -1,8 +1,14 @@
 //! Turns a receiver's label into UTC and GPS time, in the right week era and across leap seconds.
+//!
+//! Leaps are known from the table, and from the receiver. What the receiver announces goes through three states:
+//!
+//! | State | Until |
+//! |---|---|
+//! | `unchecked` | A label comes whose date and leap count fit it. The label at hand may itself be wrong |
+//! | `announced` | Its midnight has come, and the receiver shows the new count; or the receiver twice denies it |
+//! | `passed` | For good: it is now the least count that a label may have |
 
-use serde::{Deserialize, Serialize};
-
-use super::{Gate, Reason, Withheld};
+use super::{Reason, Withheld, checks};
 use crate::receiver::{Label, LeapNews};
 use crate::time::{
     DAY, ERA, Era, GpsTime, Leap, LeapFlag, LeapTable, Nanos, UtcSecond, is_half_year_start, is_month_start,
@@ -10,33 +16,38 @@ use crate::time::{
 
 /// Seconds after an announced leap in which a receiver may still show the old count.
 const COUNT_MAY_LAG: i64 = 3_600;
+/// One corrupt message that passes its checksum must not cancel a leap.
+const DENIALS_TO_CANCEL: u8 = 2;
+/// Seconds from midnight in which a receiver on GPS time may not have changed its count yet.
+const BRINK_OF_A_LEAP: std::ops::RangeInclusive<i64> = -1..=2;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Second {
+#[derive(Clone, Copy, Debug)]
+pub struct LabelledSecond {
     pub utc: UtcSecond,
     pub gps: GpsTime,
     pub gps_minus_utc: i64,
     pub flag: LeapFlag,
     /// A known leap within a day.
     pub leap: Option<Leap>,
-    /// The receiver's count has not kept step with that leap, so only the count of pulses can confirm its label.
+    /// The receiver's count has not kept step with that leap, so only the count of seconds can confirm its label.
     pub count_out_of_step: bool,
     /// Why no sample may name this second, though the label is right.
-    pub unspeakable: Option<Reason>,
+    pub withheld_for: Option<Reason>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Leaps {
     era: Era,
     pub table: LeapTable,
-    /// Heard, but not yet compared with the date.
-    fresh: Option<Leap>,
+    unchecked: Option<Leap>,
     announced: Option<Leap>,
     passed: Option<Leap>,
+    /// +1, -1 or 0 seconds, from a receiver that gives no date.
     undated: i64,
     /// The receiver has said whether a leap is coming.
-    informed: bool,
+    receiver_has_said: bool,
     denials: u8,
+    /// How many eras the last believed label was moved by.
     eras_moved: i64,
 }
 
@@ -45,33 +56,35 @@ impl Leaps {
         Self {
             era,
             table,
-            fresh: None,
+            unchecked: None,
             announced: None,
             passed: None,
             undated: 0,
-            informed: false,
+            receiver_has_said: false,
             denials: 0,
             eras_moved: 0,
         }
     }
 
-    pub fn hear(&mut self, news: LeapNews) {
-        self.informed = true;
-        let denied = match news {
+    pub fn hear(&mut self, notice: LeapNews) {
+        self.receiver_has_said = true;
+        let denies_any_leap = match notice {
             LeapNews::Undated(seconds) => {
                 self.undated = seconds;
                 seconds == 0
             }
             LeapNews::Dated { midnight, before, after } => {
                 let leap = Leap { midnight: self.era.resolve(midnight), before, after };
-                self.fresh = Some(leap).filter(|leap| leap.is_plausible()).or(self.fresh);
+                if leap.is_plausible() {
+                    self.unchecked = Some(leap);
+                }
                 before == after
             }
         };
-        // One corrupt message that passes its checksum must not cancel a leap.
-        self.denials = if denied { self.denials.saturating_add(1) } else { 0 };
-        if self.denials > 1 {
-            (self.announced, self.fresh) = (None, None);
+        self.denials = if denies_any_leap { self.denials.saturating_add(1) } else { 0 };
+        if self.denials >= DENIALS_TO_CANCEL {
+            self.announced = None;
+            self.unchecked = None;
         }
     }
 
@@ -80,50 +93,66 @@ impl Leaps {
         self.known().filter(|leap| leap.midnight > unix).min_by_key(|leap| leap.midnight)
     }
 
-    pub fn resolve(&mut self, label: Label, news_awaited: bool) -> Result<Second, Withheld> {
+    /// `notice_awaited` is whether the receiver has been asked about leaps, and may still answer.
+    pub fn resolve(&mut self, label: Label, notice_awaited: bool) -> Result<LabelledSecond, Withheld> {
         let (shown, count) = match label {
             Label::Utc { second, gps_minus_utc } => (second.unix, gps_minus_utc),
             Label::Gps { calendar, gps_minus_utc } => (calendar.saturating_sub(gps_minus_utc), gps_minus_utc),
-            Label::UtcUnknown { calendar } if !Gate::UtcKnown.stands() => (calendar, 18),
-            Label::UtcUnknown { .. } => return Err(Reason::UtcUnknown.into()),
+            Label::UtcUnknown { calendar } => (calendar, self.table.latest_count()),
             Label::OutOfRange => return Err(Reason::BadLabel.into()),
         };
+        if !checks::utc_offset_is_known(label) {
+            return Err(Reason::UtcUnknown.into());
+        }
         let unix = self.era.resolve(shown);
-        self.date_the_news(unix, count);
+        self.date_undated_notice(unix, count);
+        self.check_notice(unix, count);
 
-        let leap = self
-            .known()
-            .find(|leap| leap.midnight.abs_diff(unix) <= DAY as u64 + 1 && [leap.before, leap.after].contains(&count));
-        if leap.is_none() && count < self.known_count(unix) && Gate::LeapCountFloor.stands() {
-            return Err(Reason::UtcOffsetStale.by(Nanos::seconds(self.known_count(unix) - count)));
+        let leap = self.near(unix, count);
+        let known_count = self.known_count(unix);
+        if leap.is_none() && !checks::leap_count_is_current(count, known_count) {
+            return Err(Reason::UtcOffsetStale.by(Nanos::seconds(known_count - count)));
         }
         let mut second = match label {
             Label::Utc { second, .. } => from_utc(UtcSecond { unix, ..second }, count, leap)?,
             _ => from_gps(unix.saturating_add(count), count, leap),
         };
-        if leap.is_none() && self.may_be_surprised(unix, news_awaited, matches!(label, Label::Gps { .. })) {
-            second.unspeakable.get_or_insert(Reason::LeapUnknown);
+        let leap_is_possible = leap.is_none() && self.could_leap_unlisted(label, unix, notice_awaited);
+        if !checks::no_leap_can_come_unannounced(self.receiver_has_said, leap_is_possible) {
+            second.withheld_for.get_or_insert(Reason::LeapUnknown);
         }
         Ok(second)
     }
 
-    /// Called for a label that has been believed.
-    pub fn note_era(&mut self, label: Label, second: &Second) {
-        let (Label::Utc { second: UtcSecond { unix: shown, .. }, .. } | Label::Gps { calendar: shown, .. }) = label
-        else {
-            return;
+    /// Logs a week rollover, once. Called for a label that has been believed.
+    pub fn note_era(&mut self, label: Label, second: &LabelledSecond) {
+        let shown = match label {
+            Label::Utc { second, .. } => second.unix,
+            Label::Gps { calendar, .. } => calendar,
+            Label::UtcUnknown { .. } | Label::OutOfRange => return,
         };
         let eras = second.utc.unix.saturating_sub(shown).saturating_add(ERA / 2).div_euclid(ERA);
-        if std::mem::replace(&mut self.eras_moved, eras) != eras && eras != 0 {
-            let (shown, meant, floor) = (UtcSecond::at(shown).date(), second.utc.date(), self.era.start().date());
+        if eras != self.eras_moved && eras != 0 {
             log::info!(
-                "week rollover: the receiver's {shown} is taken as {meant}, as dates fall in the 1024 weeks from {floor}"
+                "week rollover: the receiver's {} is taken as {}, as dates fall in the 1024 weeks from {}",
+                UtcSecond::at(shown).date(),
+                second.utc.date(),
+                self.era.start().date()
             );
         }
+        self.eras_moved = eras;
     }
 
     fn known(&self) -> impl Iterator<Item = Leap> {
         self.announced.into_iter().chain(self.passed).chain(self.table.leaps().rev())
+    }
+
+    /// A known leap within a day, from or to this count.
+    fn near(&self, unix: i64, count: i64) -> Option<Leap> {
+        self.known().find(|leap| {
+            let within_a_day = leap.midnight.abs_diff(unix) <= DAY.unsigned_abs() + 1;
+            within_a_day && (count == leap.before || count == leap.after)
+        })
     }
 
     /// GPS − UTC at this Unix time, unless there has been a leap that we have not heard of.
@@ -132,22 +161,25 @@ impl Leaps {
         past.max_by_key(|leap| leap.midnight).map_or(0, |leap| leap.after)
     }
 
-    fn date_the_news(&mut self, unix: i64, count: i64) {
-        let day_end = UtcSecond::at(unix).day_end();
-        if self.undated != 0 && self.announced.is_none() && is_half_year_start(day_end) && day_end - unix > 1 {
-            self.fresh = Some(Leap { midnight: day_end, before: count, after: count.saturating_add(self.undated) });
+    /// A notice with no date can be up to six months early, so it counts only on the last day of June or December.
+    fn date_undated_notice(&mut self, unix: i64, count: i64) {
+        let midnight = UtcSecond::at(unix).day_end();
+        let is_the_day = is_half_year_start(midnight) && midnight - unix > 1;
+        if self.undated != 0 && self.announced.is_none() && is_the_day {
+            self.unchecked = Some(Leap { midnight, before: count, after: count.saturating_add(self.undated) });
         }
-        // News waits for a label that it fits: this one's date or count may be wrong.
-        let fits = |leap: &mut Leap| {
-            let past = unix.saturating_sub(leap.midnight);
-            (count == leap.before && past < COUNT_MAY_LAG) || (count == leap.after && past > -COUNT_MAY_LAG)
+    }
+
+    /// Moves the receiver's notice on through its states, in the light of this label.
+    fn check_notice(&mut self, unix: i64, count: i64) {
+        let fits_label = |leap: &mut Leap| {
+            let since_leap = unix.saturating_sub(leap.midnight);
+            (count == leap.before && since_leap < COUNT_MAY_LAG) || (count == leap.after && since_leap > -COUNT_MAY_LAG)
         };
-        let news = self.fresh.take_if(fits).filter(|&leap| ![self.announced, self.passed].contains(&Some(leap)));
-        if let Some(leap) = news.filter(|leap| leap.before >= self.known_count(leap.midnight - 1)) {
-            self.announced = Some(leap);
-            if unix < leap.midnight {
-                let verb = if leap.flag() == LeapFlag::Insert { "inserted" } else { "deleted" };
-                log::info!("a leap second will be {verb} at the end of {}", UtcSecond::at(leap.midnight - 1).date());
+        if let Some(leap) = self.unchecked.take_if(fits_label) {
+            let is_new = self.announced != Some(leap) && self.passed != Some(leap);
+            if is_new && leap.before >= self.known_count(leap.midnight - 1) {
+                self.announce(leap, unix);
             }
         }
         if let Some(leap) = self.announced.filter(|leap| unix >= leap.midnight && count == leap.after) {
@@ -155,50 +187,68 @@ impl Leaps {
         }
     }
 
-    fn may_be_surprised(&self, unix: i64, news_awaited: bool, on_gps_time: bool) -> bool {
-        if self.informed || !Gate::LeapNews.stands() {
-            return false;
+    fn announce(&mut self, leap: Leap, unix: i64) {
+        self.announced = Some(leap);
+        if unix < leap.midnight {
+            let verb = if leap.flag() == LeapFlag::Insert { "inserted" } else { "deleted" };
+            log::info!("a leap second will be {verb} at the end of {}", UtcSecond::at(leap.midnight - 1).date());
         }
+    }
+
+    /// Whether a leap that the table would not know of could make this second's sample wrong.
+    fn could_leap_unlisted(&self, label: Label, unix: i64, notice_awaited: bool) -> bool {
+        let tonight = UtcSecond::at(unix).day_end();
+        let flag_may_be_missing = notice_awaited && is_month_start(tonight) && !self.table.covers(tonight);
+
         // On GPS time, nothing marks an unannounced leap second until the receiver changes its count.
-        let nearest_midnight = UtcSecond::at(unix.saturating_sub(DAY / 2)).day_end();
-        let at_the_brink =
-            on_gps_time && (-1..=2).contains(&(unix - nearest_midnight)) && is_half_year_start(nearest_midnight);
-        let day_end = UtcSecond::at(unix).day_end();
-        (at_the_brink && !self.table.covers(nearest_midnight))
-            || (news_awaited && is_month_start(day_end) && !self.table.covers(day_end))
+        let midnight = UtcSecond::at(unix.saturating_sub(DAY / 2)).day_end();
+        let at_the_brink = BRINK_OF_A_LEAP.contains(&(unix - midnight)) && is_half_year_start(midnight);
+        let label_may_be_wrong = matches!(label, Label::Gps { .. }) && at_the_brink && !self.table.covers(midnight);
+
+        flag_may_be_missing || label_may_be_wrong
     }
 }
 
-fn from_utc(utc: UtcSecond, reported: i64, leap: Option<Leap>) -> Result<Second, Withheld> {
+fn from_utc(utc: UtcSecond, reported_count: i64, leap: Option<Leap>) -> Result<LabelledSecond, Withheld> {
     if utc.inserted && !is_month_start(utc.day_end()) {
         return Err(Reason::BadLabel.into());
     }
-    let count = leap.map_or(reported, |leap| if utc.unix >= leap.midnight { leap.after } else { leap.before });
-    let deleted = leap.is_some_and(|leap| leap.flag() == LeapFlag::Delete && utc.unix + 1 == leap.midnight);
-    let mut second = Second::new(utc, count, leap);
-    second.count_out_of_step = count != reported;
-    second.unspeakable = second.unspeakable.or(deleted.then_some(Reason::LeapSecond));
+    let count = match leap {
+        Some(leap) if utc.unix >= leap.midnight => leap.after,
+        Some(leap) => leap.before,
+        None => reported_count,
+    };
+    let mut second = LabelledSecond::new(utc, count, leap);
+    second.count_out_of_step = count != reported_count;
+    let was_deleted = leap.is_some_and(|leap| leap.flag() == LeapFlag::Delete && utc.unix + 1 == leap.midnight);
+    if was_deleted {
+        second.withheld_for = Some(Reason::LeapSecond);
+    }
     Ok(second)
 }
 
 /// GPS time has no leaps, so a known leap places UTC whenever the receiver changes its count.
-fn from_gps(calendar: i64, reported: i64, leap: Option<Leap>) -> Second {
-    let count =
-        leap.map_or(reported, |leap| if calendar >= leap.midnight + leap.after { leap.after } else { leap.before });
+fn from_gps(calendar: i64, reported_count: i64, leap: Option<Leap>) -> LabelledSecond {
+    let count = match leap {
+        Some(leap) if calendar >= leap.midnight + leap.after => leap.after,
+        Some(leap) => leap.before,
+        None => reported_count,
+    };
     let inserted = leap.is_some_and(|leap| count == leap.before && calendar - count == leap.midnight);
-    Second::new(UtcSecond { unix: calendar - count - i64::from(inserted), inserted }, count, leap)
+    LabelledSecond::new(UtcSecond { unix: calendar - count - i64::from(inserted), inserted }, count, leap)
 }
 
-impl Second {
+impl LabelledSecond {
     fn new(utc: UtcSecond, gps_minus_utc: i64, leap: Option<Leap>) -> Self {
+        let tonights_leap = leap.filter(|leap| leap.midnight == utc.day_end());
         Self {
             utc,
             gps: GpsTime::from_calendar(utc.unix.saturating_add(gps_minus_utc).saturating_add(utc.inserted.into())),
             gps_minus_utc,
-            flag: leap.filter(|leap| leap.midnight == utc.day_end()).map_or(LeapFlag::None, Leap::flag),
+            flag: tonights_leap.map_or(LeapFlag::None, Leap::flag),
             leap,
             count_out_of_step: false,
-            unspeakable: (utc.inserted && Gate::LeapSecond.stands()).then_some(Reason::LeapSecond),
+            withheld_for: if checks::ntp_can_name(utc) { None } else { Some(Reason::LeapSecond) },
         }
     }
 }

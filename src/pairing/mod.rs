@@ -1,4 +1,13 @@
 //! Edges and reports in, verdicts out: the one place that decides. It does no I/O and reads no clock.
+//!
+//! Each second goes through these in turn, and the first to object gives the reason for withholding it:
+//!
+//! 1. `leaps` turns the report's label into UTC, and `validation` judges the report on its own.
+//! 2. The report waits for its edge. `tracker` says whether one fell where the earlier pulses predict; if none did,
+//!    `extra_edges` picks the likeliest.
+//! 3. `labels` holds the label and the pulse to the count of seconds, and `link` shows that messages are not late.
+//!
+//! The rules that they apply are all in `checks`.
 
 mod checks;
 mod edges;
@@ -13,7 +22,10 @@ mod verdict;
 
 use std::collections::VecDeque;
 
-pub use checks::Gate;
+use checks::STEP_SHADOW;
+pub use checks::integrity_is_good;
+#[cfg(test)]
+pub use checks::switch::Rule;
 use edges::Edges;
 pub use edges::{Edge, Polarity, Stamp, WIDEST_PULSE};
 use extra_edges::{Choice, EXTRA_EDGES_WARNING, ExtraEdgeWatch};
@@ -22,8 +34,7 @@ use leaps::Leaps;
 use link::Link;
 pub use reason::{Reason, Withheld};
 use tracker::{Pulse, PulseTracker};
-pub use validation::doubt_of_integrity;
-use validation::{Claim, Examiner};
+use validation::{ValidatedReport, Validator};
 pub use verdict::{Sample, Verdict};
 
 use crate::receiver::{Echo, LeapNews, PulseShape, Report};
@@ -31,10 +42,15 @@ use crate::time::{Era, GpsTime, Leap, LeapTable, Monotonic, Nanos};
 
 /// How long after a message its pulse's edges may still come: a CM4 hands them over up to 250 ms late.
 const EDGE_WAIT: Nanos = Nanos::millis(450);
-/// An edge handed over this soon after a step may have been stamped before it.
-const STEP_SHADOW: Nanos = Nanos::millis(300);
 /// A second with no report gets its verdict this long after the last second's began.
 const OVERDUE: Nanos = Nanos::millis(2_400);
+/// A report that comes this long after the last verdict's is for a later second than the next.
+const SKIPPED: Nanos = Nanos::millis(1_700);
+/// Reports closer together than this have come in a heap, for seconds that have had their verdicts.
+const HEAPED: Nanos = Nanos::millis(500);
+/// After a freeze, seconds further back than this are not accounted for.
+const LONGEST_ARREARS: Nanos = Nanos::seconds(3_600);
+/// Reports that can wait for their edges. More than this is a heap, of which the oldest are of no use.
 const MOST_WAITING: usize = 8;
 /// In pulses: how long an edge must keep its place, when only the timing of the messages has picked it out.
 const CONFIRM_BY_MESSAGE: u32 = 20;
@@ -51,8 +67,8 @@ pub struct PairingSettings {
 
 #[derive(Debug)]
 pub struct Pairing {
-    options: PairingSettings,
-    examiner: Examiner,
+    settings: PairingSettings,
+    validator: Validator,
     leaps: Leaps,
     edges: Edges,
     extra_edges: ExtraEdgeWatch,
@@ -60,7 +76,7 @@ pub struct Pairing {
     labels: Labels,
     link: Link,
     /// Reports in order of arrival; the first waits for its edge.
-    waiting: VecDeque<(Monotonic, Result<Claim, Withheld>)>,
+    waiting: VecDeque<(Monotonic, Result<ValidatedReport, Withheld>)>,
     pub pulse_open: bool,
     host_stepped: Option<Monotonic>,
     ptp_stepped: Option<Monotonic>,
@@ -72,11 +88,11 @@ pub struct Pairing {
 }
 
 impl Pairing {
-    pub fn new(options: PairingSettings, table: LeapTable, now: Monotonic) -> Self {
+    pub fn new(settings: PairingSettings, table: LeapTable, now: Monotonic) -> Self {
         Self {
-            leaps: Leaps::new(options.era, table),
-            options,
-            examiner: Examiner::default(),
+            leaps: Leaps::new(settings.era, table),
+            settings,
+            validator: Validator::default(),
             edges: Edges::default(),
             extra_edges: ExtraEdgeWatch::default(),
             tracker: PulseTracker::default(),
@@ -94,23 +110,25 @@ impl Pairing {
     }
 
     pub fn report(&mut self, report: Report) {
-        let (gps, claim) = self.examiner.examine(report, &mut self.leaps, self.options.allow_no_traim);
+        let second = self.leaps.resolve(report.label, report.leap_news_awaited);
+        let gps = second.ok().map(|second| second.gps);
+        let validated = self.validator.validate(report, second, self.settings.allow_no_traim);
         self.labels.heard(report.arrived, gps);
         // Its edge has had time to come by now.
         if let Some((earlier, earlier_gps)) = self.refused.take() {
             self.note_free_running(&earlier, earlier_gps);
         }
-        self.refused = gps.filter(|_| claim.is_err()).map(|gps| (report, gps));
+        self.refused = gps.filter(|_| validated.is_err()).map(|gps| (report, gps));
         self.pulse_width = self.shape(&report).width;
 
         if self.waiting.len() >= MOST_WAITING {
             self.waiting.pop_front();
         }
-        self.waiting.push_back((report.arrived, claim));
+        self.waiting.push_back((report.arrived, validated));
     }
 
     pub fn edge(&mut self, edge: Edge, now: Monotonic) {
-        if self.last_step(edge.stamp).is_some_and(|step| now - step < STEP_SHADOW || edge.at < step) {
+        if self.last_step(edge.stamp).is_some_and(|step| !checks::stamp_is_later_than_step(&edge, step, now)) {
             return;
         }
         if let Some(host) = edge.stamp.host() {
@@ -137,10 +155,8 @@ impl Pairing {
 
     /// `stamps_edges` says whether the pulses are stamped on that clock.
     pub fn host_stepped(&mut self, now: Monotonic, stamps_edges: bool) {
-        if Gate::ClockStep.stands() {
-            self.edges.forget_host_times();
-            self.host_stepped = Some(now);
-        }
+        self.edges.host_stepped();
+        self.host_stepped = Some(now);
         self.labels.host_stepped();
         if stamps_edges {
             self.tracker.stamp_clock_stepped();
@@ -162,7 +178,7 @@ impl Pairing {
         self.edges.clear();
         self.tracker = PulseTracker::default();
         self.labels = Labels::default();
-        self.examiner = Examiner::default();
+        self.validator = Validator::default();
         self.refused = None;
         self.waiting.clear();
     }
@@ -190,7 +206,7 @@ impl Pairing {
 
     pub fn deadline(&self) -> Monotonic {
         let verdict = match self.waiting.front() {
-            Some((_, Ok(claim))) => claim.latest_pulse() + EDGE_WAIT,
+            Some((_, Ok(validated))) => validated.latest_pulse() + EDGE_WAIT,
             _ => self.last_verdict + OVERDUE,
         };
         self.link.deadline().map_or(verdict, |ping| ping.min(verdict))
@@ -198,22 +214,22 @@ impl Pairing {
 
     /// The next verdict that is due. `silence` is the reason for a second with no report.
     pub fn verdict(&mut self, now: Monotonic, silence: Reason) -> Option<Verdict> {
-        while let Some(&(at, claim)) = self.waiting.front() {
-            if at - self.last_verdict > Nanos::millis(1_700) {
+        while let Some(&(at, validated)) = self.waiting.front() {
+            if at - self.last_verdict > SKIPPED {
                 return Some(self.silent_second(at, silence));
             }
-            let outcome = match claim {
+            let outcome = match validated {
                 Err(withheld) => Err(withheld),
-                Ok(claim) => match self.predicted_edge(&claim) {
-                    None if now < claim.latest_pulse() + EDGE_WAIT => return None,
-                    edge => self.judge(&claim, edge, now),
+                Ok(validated) => match self.predicted_edge(&validated) {
+                    None if now < validated.latest_pulse() + EDGE_WAIT => return None,
+                    edge => self.judge(&validated, edge, now),
                 },
             };
             let outcome = outcome.map_err(|withheld| self.unless_disputed(withheld));
             self.waiting.pop_front();
-            // Reports that come in a heap are for seconds that have had their verdicts.
-            if outcome.is_ok() || at - self.last_verdict > Nanos::millis(500) {
-                (self.last_verdict, self.serving) = (at, outcome.is_ok());
+            if outcome.is_ok() || at - self.last_verdict > HEAPED {
+                self.last_verdict = at;
+                self.serving = outcome.is_ok();
                 return Some(Verdict { at, outcome });
             }
         }
@@ -222,8 +238,7 @@ impl Pairing {
 
     fn silent_second(&mut self, now: Monotonic, silence: Reason) -> Verdict {
         self.serving = false;
-        // After a freeze of more than an hour, only the last hour is accounted for.
-        self.last_verdict = (self.last_verdict + Nanos::SECOND).max(now - Nanos::seconds(3600));
+        self.last_verdict = (self.last_verdict + Nanos::SECOND).max(now - LONGEST_ARREARS);
         Verdict { at: self.last_verdict, outcome: Err(self.unless_disputed(silence.into())) }
     }
 
@@ -242,7 +257,7 @@ impl Pairing {
     }
 
     fn shape(&self, report: &Report) -> PulseShape {
-        PulseShape { width: self.options.pulse_width.unwrap_or(report.shape.width), ..report.shape }
+        PulseShape { width: self.settings.pulse_width.unwrap_or(report.shape.width), ..report.shape }
     }
 
     fn note_free_running(&mut self, report: &Report, gps: GpsTime) {
@@ -253,25 +268,26 @@ impl Pairing {
     }
 
     /// The edge that falls where the pulse was predicted. Of two, the later is the ringing.
-    fn predicted_edge(&self, claim: &Claim) -> Option<Edge> {
-        let shape = self.shape(&claim.report);
-        let fits = |edge: &Edge| self.tracker.fits(&pulse_of(claim, *edge)) && !self.edges.ends_a_pulse(edge, shape);
-        self.edges.in_second(claim.latest_pulse()).filter(fits).min_by_key(|edge| edge.at)
+    fn predicted_edge(&self, validated: &ValidatedReport) -> Option<Edge> {
+        let shape = self.shape(&validated.report);
+        let fits =
+            |edge: &Edge| self.tracker.fits(&pulse_of(validated, *edge)) && !self.edges.ends_a_pulse(edge, shape);
+        self.edges.in_second(validated.latest_pulse()).filter(fits).min_by_key(|edge| edge.at)
     }
 
     /// The likeliest edge, when none falls where the pulse was predicted.
-    fn unpredicted_edge(&self, claim: &Claim) -> Result<Choice, Withheld> {
-        let end = claim.latest_pulse();
-        let shape = self.shape(&claim.report);
+    fn unpredicted_edge(&self, validated: &ValidatedReport) -> Result<Choice, Withheld> {
+        let end = validated.latest_pulse();
+        let shape = self.shape(&validated.report);
         let starts = self.edges.starts(end, shape);
         if starts.is_empty() {
             return Err(self.why_no_pulse(end).into());
         }
-        let choice = match starts.iter().find(|&&edge| self.tracker.is_in_neighbourhood(&pulse_of(claim, edge))) {
+        let choice = match starts.iter().find(|&&edge| self.tracker.is_in_neighbourhood(&pulse_of(validated, edge))) {
             Some(&edge) => Choice { edge, by_message_alone: false },
             None => extra_edges::choose(&self.edges, &starts, end, shape).ok_or(Reason::ExtraEdges)?,
         };
-        self.edges.check_polarity(&choice.edge, end, shape)?;
+        checks::edge_starts_the_pulse(&self.edges, &choice.edge, end, shape)?;
         Ok(choice)
     }
 
@@ -286,21 +302,26 @@ impl Pairing {
         }
     }
 
-    fn judge(&mut self, claim: &Claim, predicted: Option<Edge>, now: Monotonic) -> Result<Sample, Withheld> {
-        let Claim { report, second, lateness, .. } = *claim;
-        if self.edges.is_storm(claim.latest_pulse()) {
+    fn judge(
+        &mut self,
+        validated: &ValidatedReport,
+        predicted: Option<Edge>,
+        now: Monotonic,
+    ) -> Result<Sample, Withheld> {
+        let ValidatedReport { report, second, lateness, .. } = *validated;
+        if self.edges.is_storm(validated.latest_pulse()) {
             return Err(Reason::HundredPps.into());
         }
         let choice = match predicted {
             Some(edge) => Choice { edge, by_message_alone: false },
-            None => self.unpredicted_edge(claim)?,
+            None => self.unpredicted_edge(validated)?,
         };
-        let paired = Paired { pulse: pulse_of(claim, choice.edge), second, arrived: report.arrived };
+        let paired = Paired { pulse: pulse_of(validated, choice.edge), second, arrived: report.arrived };
         self.labels.pair(paired, &self.link);
         if report.answers && self.labels.wants_link_timed() {
             self.link.plan_question(paired.pulse.top, now);
         }
-        let must_time_link = report.answers && !self.options.skip_link_check;
+        let must_time_link = report.answers && !self.settings.skip_link_check;
         if predicted.is_some() {
             self.judge_predicted(&paired, must_time_link)?;
         } else {
@@ -308,11 +329,11 @@ impl Pairing {
         }
 
         self.leaps.note_era(report.label, &second);
-        claim.check_timing(paired.pulse.top)?;
-        if let Some(reason) = second.unspeakable {
+        validated.check_against_pulse(paired.pulse.top)?;
+        if let Some(reason) = second.withheld_for {
             return Err(reason.into());
         }
-        let starts = self.edges.starts(claim.latest_pulse(), self.shape(&report));
+        let starts = self.edges.starts(validated.latest_pulse(), self.shape(&report));
         self.extra_edges.note_served_second(starts.len() > 1);
         Ok(Sample {
             second: second.utc,
@@ -320,7 +341,7 @@ impl Pairing {
             gps_minus_utc: second.gps_minus_utc,
             leap: second.flag,
             lateness,
-            into_second: report.pulse_offset + lateness + self.options.calibration,
+            into_second: report.pulse_offset + lateness + self.settings.calibration,
             edge: choice.edge,
             jitter: self.tracker.jitter(),
             message_delay: paired.message_delay(),
@@ -354,6 +375,6 @@ impl Pairing {
     }
 }
 
-fn pulse_of(claim: &Claim, edge: Edge) -> Pulse {
-    Pulse::new(edge, claim.lateness + claim.report.pulse_offset)
+fn pulse_of(validated: &ValidatedReport, edge: Edge) -> Pulse {
+    Pulse::new(edge, validated.lateness + validated.report.pulse_offset)
 }

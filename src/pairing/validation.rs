@@ -1,123 +1,102 @@
 //! Judges a report on its own, before any pulse is considered.
 
-use super::leaps::{Leaps, Second};
-use super::{Gate, Reason, Withheld};
+use super::leaps::LabelledSecond;
+use super::{Reason, Withheld, checks};
 use crate::receiver::{Correction, Integrity, Report, SetupState};
 use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// A report with nothing against it: "the pulse before me was at this second, this late".
 #[derive(Clone, Copy, Debug)]
-pub struct Claim {
+pub struct ValidatedReport {
     pub report: Report,
-    pub second: Second,
+    pub second: LabelledSecond,
     pub lateness: Nanos,
-    /// The report that gave the sawtooth.
-    foretold: Option<Forecast>,
-}
-
-/// An Oncore's word on the next pulse.
-#[derive(Clone, Copy, Debug)]
-struct Forecast {
-    from: GpsTime,
-    arrived: Monotonic,
-    told: Monotonic,
-    lateness: Nanos,
-    set_up: bool,
-}
-
-#[derive(Debug, Default)]
-pub struct Examiner {
+    /// Where the lateness came from, if that was the report before.
     forecast: Option<Forecast>,
 }
 
-impl Examiner {
-    /// Also gives the second that the report names, if that much is clear.
-    pub fn examine(
+/// What a report says of the next pulse.
+#[derive(Clone, Copy, Debug)]
+pub struct Forecast {
+    pub lateness: Nanos,
+    /// The rest describes the report that made it.
+    pub second: GpsTime,
+    pub label_arrived: Monotonic,
+    pub sawtooth_arrived: Monotonic,
+    pub integrity: Integrity,
+    pub setup: SetupState,
+    pub reports_since: u32,
+}
+
+#[derive(Debug, Default)]
+pub struct Validator {
+    /// The latest.
+    forecast: Option<Forecast>,
+}
+
+impl Validator {
+    /// `second` is what the report's label resolves to.
+    pub fn validate(
         &mut self,
         report: Report,
-        leaps: &mut Leaps,
-        allow_no_traim: bool,
-    ) -> (Option<GpsTime>, Result<Claim, Withheld>) {
-        let second = leaps.resolve(report.label, report.leap_news_awaited);
-        let integrity = doubt_of_integrity(report.integrity, allow_no_traim);
-        let previous = if Gate::FreshSawtooth.stands() { self.forecast.take() } else { self.forecast };
-        if let (Ok(second), Correction::Next { lateness, told }) = (second, report.correction)
-            && (integrity.is_none() || !Gate::PreviousIntegrity.stands())
-        {
-            let set_up = report.setup == SetupState::Confirmed;
-            self.forecast = Some(Forecast { from: second.gps, arrived: report.arrived, told, lateness, set_up });
-        }
-        let claim = || {
-            if let Some(reason) = doubt_of_setup(report.setup).or(integrity) {
-                return Err(reason.into());
+        second: Result<LabelledSecond, Withheld>,
+        allow_unmonitored: bool,
+    ) -> Result<ValidatedReport, Withheld> {
+        let earlier_forecast = self.forecast;
+        self.keep_forecast(&report, second.ok());
+
+        checks::settings_are_confirmed(report.setup)?;
+        checks::integrity_is_good(report.integrity, allow_unmonitored)?;
+        let second = second?;
+        match report.correction {
+            Correction::This(lateness) => Ok(ValidatedReport { report, second, lateness, forecast: None }),
+            Correction::None => Ok(ValidatedReport { report, second, lateness: Nanos::ZERO, forecast: None }),
+            Correction::Next { .. } => {
+                let forecast = earlier_forecast
+                    .filter(|forecast| checks::forecast_is_from_the_second_before(forecast, second.gps))
+                    .filter(|forecast| checks::forecast_had_integrity(forecast, allow_unmonitored))
+                    .ok_or(Reason::NoSawtooth)?;
+                Ok(ValidatedReport { report, second, lateness: forecast.lateness, forecast: Some(forecast) })
             }
-            let second = second?;
-            let (lateness, foretold) = match report.correction {
-                Correction::This(lateness) => (lateness, None),
-                Correction::None => (Nanos::ZERO, None),
-                Correction::Next { .. } => {
-                    let is_fresh = |forecast: &Forecast| {
-                        second.gps - forecast.from == Nanos::SECOND || !Gate::FreshSawtooth.stands()
-                    };
-                    let forecast = previous.filter(is_fresh).ok_or(Reason::NoSawtooth)?;
-                    (forecast.lateness, Some(forecast))
-                }
-            };
-            Ok(Claim { report, second, lateness, foretold })
-        };
-        (second.ok().map(|second| second.gps), claim())
+        }
+    }
+
+    fn keep_forecast(&mut self, report: &Report, second: Option<LabelledSecond>) {
+        if let (Some(second), Correction::Next { lateness, told }) = (second, report.correction) {
+            self.forecast = Some(Forecast {
+                lateness,
+                second: second.gps,
+                label_arrived: report.arrived,
+                sawtooth_arrived: told,
+                integrity: report.integrity,
+                setup: report.setup,
+                reports_since: 0,
+            });
+        } else if let Some(forecast) = &mut self.forecast {
+            forecast.reports_since = forecast.reports_since.saturating_add(1);
+        }
     }
 }
 
-impl Claim {
+impl ValidatedReport {
     /// The latest that its pulse can have come.
     pub fn latest_pulse(&self) -> Monotonic {
         self.report.arrived + self.report.pulse_offset
     }
 
-    /// T-RAIM messages carry no date, so each must have come within its own second to be that second's.
-    pub fn check_timing(&self, top: Monotonic) -> Result<(), Withheld> {
-        let (Some(forecast), Correction::Next { told, .. }) = (self.foretold, self.report.correction) else {
+    /// What can only be checked once the top of its second is known.
+    pub fn check_against_pulse(&self, top: Monotonic) -> Result<(), Reason> {
+        let (Some(forecast), Correction::Next { told, .. }) = (self.forecast, self.report.correction) else {
             return Ok(());
         };
+        // The integrity came in the same undated message as the next sawtooth.
         if told - top >= Nanos::SECOND {
-            Err(Reason::TraimMissing.into())
-        } else if (forecast.told >= top || top - forecast.arrived > Nanos::SECOND) && Gate::FreshSawtooth.stands() {
-            Err(Reason::NoSawtooth.into())
-        } else if !forecast.set_up && Gate::Settings.stands() {
-            // The pulse may have been scheduled under the old settings.
-            Err(Reason::SettingUp.into())
-        } else {
-            Ok(())
+            return Err(Reason::TraimMissing);
         }
-    }
-}
-
-fn doubt_of_setup(setup: SetupState) -> Option<Reason> {
-    match setup {
-        _ if !Gate::Settings.stands() => None,
-        SetupState::Confirmed => None,
-        SetupState::Pending => Some(Reason::SettingUp),
-        SetupState::Unanswered => Some(Reason::NoReply),
-        SetupState::Refused => Some(Reason::SettingRefused),
-        SetupState::LocalTime => Some(Reason::LocalTime),
-        SetupState::HundredPps => Some(Reason::HundredPps),
-    }
-}
-
-pub fn doubt_of_integrity(integrity: Integrity, allow_no_traim: bool) -> Option<Reason> {
-    match integrity {
-        _ if !Gate::Integrity.stands() => None,
-        Integrity::Good | Integrity::CheckWaived => None,
-        Integrity::Unmonitored if allow_no_traim => None,
-        Integrity::Unmonitored => Some(Reason::NoTraim),
-        Integrity::TraimAlarm => Some(Reason::TraimAlarm),
-        Integrity::TraimUnknown => Some(Reason::TraimUnknown),
-        Integrity::TraimOff => Some(Reason::TraimOff),
-        Integrity::TraimMissing => Some(Reason::TraimMissing),
-        Integrity::NoSatellites => Some(Reason::NoSatellites),
-        Integrity::NoFix => Some(Reason::NoFix),
-        Integrity::ClockSettling => Some(Reason::ClockSettling),
-        Integrity::OffsetUncertain => Some(Reason::OffsetUncertain),
+        if !checks::forecast_came_in_time(&forecast, top) {
+            return Err(Reason::NoSawtooth);
+        }
+        // The pulse may have been scheduled under the old settings.
+        checks::settings_are_confirmed(forecast.setup).map_err(|_| Reason::SettingUp)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Grade::{Failure, Good, Skipped, Warning};
 use super::{Facts, Findings};
-use crate::pairing::{Reason, doubt_of_integrity};
+use crate::pairing::{Reason, integrity_is_good};
 use crate::receiver::oncore::{Antenna, Id, Message, Setting};
 use crate::receiver::{Heard, Integrity, Label, Report, SetupState, TRAIM_UNKNOWN_WARNING};
 use crate::time::UtcSecond;
@@ -98,7 +98,7 @@ fn offset_must_be_measured(facts: &Facts) -> bool {
 
 fn time(facts: &Facts, report: &Report, findings: &mut Findings) {
     let settings = &facts.settings;
-    match doubt_of_integrity(report.integrity, settings.pairing.allow_no_traim) {
+    match integrity_is_good(report.integrity, settings.pairing.allow_no_traim).err() {
         None if report.integrity != Integrity::Good => {
             findings.add(Warning, "T-RAIM", "it is not checking the time, which the settings allow")
         }

@@ -2,7 +2,7 @@
 //!
 //! | State | Labels are | It ends when |
 //! |---|---|---|
-//! | No count | Withheld | `CONFIRM` agree with each other, and a timed reply shows that they are not late |
+//! | No count | Withheld | `CONFIRM_LABELS` agree with each other, and a timed reply shows that they are not late |
 //! | Counting | Believed | One disagrees; or the count expires, after about a day with none |
 //! | Disputed | Withheld | One agrees again; or the new ones are explained, or outlast the old |
 //!
@@ -13,19 +13,19 @@ mod dispute;
 mod pause;
 mod sequence;
 
-use count::{Count, Discrepancy};
+use count::Count;
+pub use count::Discrepancy;
 use dispute::Dispute;
 use pause::PauseWatch;
 use sequence::Sequence;
 
-use super::leaps::Second;
+use super::checks::{self, CONFIRM_LABELS};
+use super::leaps::LabelledSecond;
 use super::link::Link;
 use super::tracker::Pulse;
-use super::{Gate, Reason, Withheld};
+use super::{Reason, Withheld};
 use crate::time::{DAY, GpsTime, HostTime, Monotonic, Nanos, is_month_start};
 
-/// Consistent seconds before a first label is believed.
-const CONFIRM: u32 = 3;
 /// Consistent seconds before an explained jump is believed.
 const CONFIRM_JUMP: u32 = 10;
 /// In seconds. Labels with a longer gap between them are not compared with each other.
@@ -43,7 +43,7 @@ const MAY_LEARN_LEAP_COUNT_FOR: Nanos = Nanos::seconds(1_800);
 #[derive(Clone, Copy, Debug)]
 pub struct Paired {
     pub pulse: Pulse,
-    pub second: Second,
+    pub second: LabelledSecond,
     /// When its message began to arrive.
     pub arrived: Monotonic,
 }
@@ -60,7 +60,7 @@ struct Run {
 struct Believed {
     count: Count,
     /// The last second that agreed.
-    latest: Second,
+    latest: LabelledSecond,
     /// A second for each that has agreed.
     agreed_for: Nanos,
     link_timed: bool,
@@ -144,18 +144,17 @@ impl Labels {
     /// Judges the label just paired. `has_jumped` is whether its pulse has left the count.
     pub fn judge(&mut self, has_jumped: bool, must_time_link: bool) -> Result<(), Withheld> {
         let run = self.run.ok_or(Reason::Acquiring)?;
-        let Some(believed) = self.believed.filter(|_| Gate::LabelCount.stands()) else {
+        let Some(believed) = self.believed else {
             check_fit_to_count_from(&run, must_time_link)?;
             self.believe(&run, Count::start(&run.latest));
             return Ok(());
         };
         let discrepancy = believed.count.discrepancy(&run.latest);
-        let names_the_counted_second =
-            discrepancy.whole_seconds() == 0 && leap_counts_agree(&believed.latest, &run.latest.second);
-        if names_the_counted_second && !has_jumped {
+        let same_leap_count = leap_counts_agree(&believed.latest, &run.latest.second);
+        if checks::label_agrees_with_count(&discrepancy, same_leap_count, has_jumped) {
             // If the count is what is wrong, one faulty label can agree with it.
-            let lasting_dispute = self.dispute.filter(|dispute| dispute.length >= CONFIRM);
-            if let Some(dispute) = lasting_dispute.filter(|_| run.length < CONFIRM) {
+            let lasting_dispute = self.dispute.filter(|dispute| dispute.length >= CONFIRM_LABELS);
+            if let Some(dispute) = lasting_dispute.filter(|_| run.length < CONFIRM_LABELS) {
                 return Err(objection(&believed, &dispute));
             }
             self.agree(believed, &run.latest);
@@ -211,7 +210,7 @@ impl Labels {
         let leap_count_change = leap_count_change(believed, dispute);
         let only_leap_count = in_phase && dispute.discrepancy.whole_seconds() == 0;
 
-        if only_leap_count && dispute.length >= CONFIRM && follows_a_possible_leap(believed, dispute) {
+        if only_leap_count && dispute.length >= CONFIRM_LABELS && follows_a_possible_leap(believed, dispute) {
             return Some("a leap second passed unannounced");
         }
         if dispute.length < CONFIRM_JUMP {
@@ -240,10 +239,10 @@ fn check_fit_to_count_from(run: &Run, must_time_link: bool) -> Result<(), Withhe
     if run.latest.second.count_out_of_step {
         return Err(Reason::UtcOffsetStale.into());
     }
-    if run.length < CONFIRM && Gate::LabelRun.stands() {
+    if !checks::labels_agree_with_each_other(run.length) {
         return Err(Reason::Acquiring.into());
     }
-    if must_time_link && !run.link_timed && Gate::LinkDelay.stands() {
+    if !checks::link_is_prompt(must_time_link, run.link_timed) {
         return Err(if run.length < CONFIRM_JUMP { Reason::Acquiring } else { Reason::LinkUntimed }.into());
     }
     Ok(())
@@ -287,7 +286,7 @@ fn follows_a_possible_leap(believed: &Believed, dispute: &Dispute) -> bool {
     leap_count_change(believed, dispute).unsigned_abs() == 1 && is_month_start(midnight) && agreed_until_then
 }
 
-fn leap_counts_agree(earlier: &Second, later: &Second) -> bool {
+fn leap_counts_agree(earlier: &LabelledSecond, later: &LabelledSecond) -> bool {
     let counts = (earlier.gps_minus_utc, later.gps_minus_utc);
     counts.0 == counts.1 || later.leap.is_some_and(|leap| (leap.before, leap.after) == counts)
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::latency::{JITTERS_ALLOWED, WIDEST_TOLERANCE};
 use super::prediction::{NOMINAL_PERIOD, Prediction, WORST_CRYSTAL_ERROR};
 use super::pulse::Pulse;
-use crate::pairing::Gate;
+use crate::pairing::checks;
 use crate::time::Monotonic;
 
 /// Enough pulses for a median that one or two outliers cannot move.
@@ -67,7 +67,8 @@ impl Candidate {
             // A second difference is about twice one stamp's error.
             count => differences[(count - 1) / 2] / 2.0,
         };
-        if newest_difference > newest.least_tolerance() + JITTERS_ALLOWED * jitter && Gate::PulseBeat.stands() {
+        let tolerance = newest.least_tolerance() + JITTERS_ALLOWED * jitter;
+        if !checks::pulse_is_where_expected(newest_difference, tolerance) {
             return None;
         }
         let jitter = jitter.min(JITTER_OVER_NEWEST * newest_difference);

@@ -28,7 +28,7 @@ pub use pulse::Pulse;
 use scatter::Scatter;
 use shift_watch::{Finding, MeasuredShift, ShiftWatch};
 
-use super::{Gate, Reason, Withheld};
+use super::{Reason, Withheld, checks};
 use crate::time::{Monotonic, Nanos};
 
 /// In pulses. Three is the fewest that can be irregular.
@@ -107,8 +107,8 @@ impl PulseTracker {
         // The period is no better known than the jitter, so a noisy host cannot coast far.
         let period_error = 2.0 * self.latency.jitter() * residual.seconds as f64;
         let can_coast = (2..=LONGEST_COAST).contains(&residual.seconds) && period_error <= tolerance;
-        let is_near = residual.is_measured() && residual.size() <= tolerance;
-        (residual.seconds == 1 || can_coast) && (is_near || !Gate::PulseBeat.stands())
+        let is_near = residual.is_measured() && checks::pulse_is_where_expected(residual.size(), tolerance);
+        (residual.seconds == 1 || can_coast) && is_near
     }
 
     /// Whether the pulse could be the predicted one, after a gap or a shift. This only chooses between edges.

@@ -1,6 +1,6 @@
 //! Random mixes of faults. `PPSFEED_SEED=N cargo test mixes -- --nocapture` shows one run second by second.
 
-use crate::pairing::Gate;
+use crate::pairing::Rule;
 use crate::sim::campaign::{self, Tally};
 
 #[test]
@@ -17,17 +17,17 @@ fn no_sample_is_wrong_and_samples_resume() {
 }
 
 #[test]
-fn removing_any_one_gate_lets_a_wrong_sample_through() {
-    let is_caught = |gate: Gate, seed| {
+fn switching_off_any_one_rule_lets_a_wrong_sample_through() {
+    let is_caught = |rule: Rule, seed| {
         let is_wrong = || {
             let mut tally = Tally::default();
             campaign::run(seed, &mut tally);
             tally.wrong > 0
         };
-        gate.removed_during(is_wrong) && !is_wrong()
+        rule.off_during(is_wrong) && !is_wrong()
     };
     let caught_by: Vec<_> =
-        Gate::ALL.iter().map(|&gate| (gate, (0..3_000).find(|&seed| is_caught(gate, seed)))).collect();
+        Rule::ALL.iter().map(|&rule| (rule, (0..3_000).find(|&seed| is_caught(rule, seed)))).collect();
     println!("{caught_by:?}");
     assert!(caught_by.iter().all(|(_, seed)| seed.is_some()), "{caught_by:?}");
 }
