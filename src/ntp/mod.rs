@@ -1,5 +1,6 @@
 //! Feeds samples to chrony and ntpd, through shared memory or a socket.
 
+mod error;
 pub mod layout;
 pub mod segments;
 pub mod shm;
@@ -8,6 +9,7 @@ pub mod sock;
 
 use serde::{Deserialize, Serialize};
 
+pub use error::{ShmError, SockError};
 use slot::Entry;
 
 use crate::pairing::Sample;

@@ -1,12 +1,10 @@
 //! Feeds chrony's `refclock SHM` and ntpd's type 28.
 
-use std::io::ErrorKind;
-
 use log::Level;
 
 use super::layout::{ShmLayout, TimeWidth};
 use super::slot::{Entry, Slot};
-use super::{NtpOutput, OutputState, segments};
+use super::{NtpOutput, OutputState, ShmError, segments};
 use crate::device::sys::shm::{Segment, SegmentId};
 use crate::support::fault::LoggedFault;
 use crate::time::{Monotonic, Nanos};
@@ -14,9 +12,9 @@ use crate::time::{Monotonic, Nanos};
 /// Readers look once a second; a sample older than this is withdrawn.
 const STALE: Nanos = Nanos::seconds(2);
 /// Samples left unread before we say that nothing reads them. chrony's `dpoll` can be raised a little.
-const UNREAD: u32 = 10;
+const MOST_UNREAD: u32 = 10;
 /// How long another writer is remembered, so that the warning does not flap.
-const RIVAL_REMEMBERED: Nanos = Nanos::seconds(60);
+const SECOND_WRITER_REMEMBERED: Nanos = Nanos::seconds(60);
 
 #[derive(Clone, Copy, Debug)]
 pub enum Target {
@@ -32,28 +30,28 @@ pub struct Shm {
     width: Option<TimeWidth>,
     slot: Option<Slot>,
     /// What the segment held when we last touched it.
-    left: Option<Entry>,
+    last_seen: Option<Entry>,
     /// When we wrote a sample that we have not yet seen read.
     offered: Option<Monotonic>,
+    /// Samples written since one was last read.
     unread: u32,
     was_read: bool,
-    rival_seen: Option<Monotonic>,
+    second_writer_seen: Option<Monotonic>,
     fault: LoggedFault,
 }
 
 impl Shm {
     pub fn new(target: Target, width: Option<TimeWidth>) -> Self {
-        let fault = LoggedFault::default();
         Self {
             target,
             width,
             slot: None,
-            left: None,
+            last_seen: None,
             offered: None,
             unread: 0,
             was_read: false,
-            rival_seen: None,
-            fault,
+            second_writer_seen: None,
+            fault: LoggedFault::default(),
         }
     }
 
@@ -61,57 +59,106 @@ impl Shm {
         if let Target::Unit(unit) = self.target { unit } else { 0 }
     }
 
-    /// Looks the key up every time, since the segment can be removed and made again.
-    fn attach(&mut self) -> Result<(), String> {
-        let (unit, name) = (self.unit(), self.name());
-        let explain = |error: std::io::Error| match segments::listed(unit) {
-            Some(facts) if error.kind() == ErrorKind::PermissionDenied => segments::denied(unit, facts),
-            _ => format!("cannot attach the segment: {error}"),
-        };
-        let found = match self.target {
-            Target::Private(id) => Some(id),
-            Target::Unit(unit) => SegmentId::find(segments::key(unit)).map_err(explain)?,
-        };
-        if found.is_some() && found == self.slot.as_ref().map(|slot| slot.segment.id) {
-            return Ok(());
+    /// Writes the sample if there is one and a segment to take it, and gives the gravest fault that stands.
+    fn offer(&mut self, entry: Option<Entry>, now: Monotonic) -> Result<(), ShmError> {
+        let attached = self.attach();
+        self.watch(now);
+        if let Some(entry) = entry {
+            self.write(entry, now)?;
         }
-        self.withdraw();
-        (self.slot, self.unread, self.was_read) = (None, 0, false);
-        let id = match (found, self.width) {
-            (Some(id), _) => id,
-            (None, Some(width)) => {
-                SegmentId::create(segments::key(unit), ShmLayout::for_width(width).size).map_err(explain)?
-            }
-            (None, None) => {
-                return Err("waiting for the time daemon to create the segment, whose size shows its time_t".into());
-            }
-        };
-        let facts = id.facts().map_err(explain)?;
-        let slot = Slot::new(Segment::attach(id).map_err(explain)?)
-            .ok_or_else(|| segments::wrong_size(unit, facts).unwrap_or_default())?;
-        // A killed writer may have left a sample.
-        slot.withdraw();
-        log::info!("{name}: {} the segment", if found.is_some() { "attached" } else { "created" });
-        if let Some(warning) = segments::world_writable(facts) {
-            log::warn!("{name}: {warning}");
+        attached?;
+        if self.second_writer_seen.is_some_and(|seen| now - seen < SECOND_WRITER_REMEMBERED) {
+            return Err(ShmError::SecondWriter);
         }
-        (self.left, self.slot) = (Some(slot.peek()), Some(slot));
+        if self.unread > MOST_UNREAD {
+            return Err(ShmError::Unread { unit: self.unit() });
+        }
         Ok(())
     }
 
-    fn look(&mut self, now: Monotonic) {
-        let Some(slot) = &self.slot else { return };
-        // Only the times show a writer: readers raise the count, and ntpd sets the precision when it starts.
-        let times = |entry: Option<Entry>| entry.map(|entry| (entry.truth, entry.host));
-        if times(self.left.replace(slot.peek())) != times(self.left) {
-            self.rival_seen = Some(now);
+    /// Looks the key up every time, since the segment can be removed and made again.
+    fn attach(&mut self) -> Result<(), ShmError> {
+        let unit = self.unit();
+        let failed = |source| ShmError::from_io(unit, source);
+        let found = match self.target {
+            Target::Private(id) => Some(id),
+            Target::Unit(unit) => SegmentId::find(segments::key(unit)).map_err(failed)?,
+        };
+        let is_attached = self.slot.as_ref().is_some_and(|slot| Some(slot.segment.id) == found);
+        if is_attached {
+            return Ok(());
         }
-        if self.offered.is_some() && !slot.is_valid() {
-            (self.offered, self.unread, self.was_read) = (None, 0, true);
+        self.detach();
+
+        let id = match found {
+            Some(id) => id,
+            None => {
+                let width = self.width.ok_or(ShmError::NotCreated)?;
+                SegmentId::create(segments::key(unit), ShmLayout::for_width(width).size).map_err(failed)?
+            }
+        };
+        let facts = id.facts().map_err(failed)?;
+        let segment = Segment::attach(id).map_err(failed)?;
+        let slot = Slot::new(segment).ok_or(ShmError::WrongSize { unit, size: facts.size })?;
+        // A killed writer may have left a sample.
+        slot.withdraw();
+        log::info!("{}: {} the segment", self.name(), if found.is_some() { "attached" } else { "created" });
+        if let Err(warning) = segments::check_mode(facts) {
+            log::warn!("{}: {warning}", self.name());
+        }
+        self.last_seen = Some(slot.peek());
+        self.slot = Some(slot);
+        Ok(())
+    }
+
+    fn detach(&mut self) {
+        self.withdraw();
+        self.slot = None;
+        self.unread = 0;
+        self.was_read = false;
+    }
+
+    /// Notes what others have done to the segment since we last touched it, and withdraws a stale sample.
+    fn watch(&mut self, now: Monotonic) {
+        let Some(slot) = &self.slot else { return };
+        let held = slot.peek();
+        // Only the times show a writer: readers raise the count, and ntpd sets the precision when it starts.
+        let has_same_times = self.last_seen.is_some_and(|last| last.truth == held.truth && last.host == held.host);
+        if !has_same_times {
+            self.second_writer_seen = Some(now);
+        }
+        self.last_seen = Some(held);
+
+        let was_taken = self.offered.is_some() && !slot.is_valid();
+        if was_taken {
+            self.offered = None;
+            self.unread = 0;
+            self.was_read = true;
         }
         if self.offered.is_some_and(|offered| now - offered > STALE) {
             self.withdraw();
         }
+    }
+
+    fn write(&mut self, entry: Entry, now: Monotonic) -> Result<(), ShmError> {
+        let Some(slot) = &self.slot else { return Ok(()) };
+        if !slot.write(entry) {
+            return Err(ShmError::TimeOverflow);
+        }
+        self.last_seen = Some(entry);
+        self.offered = Some(now);
+        self.unread = self.unread.saturating_add(1);
+        Ok(())
+    }
+
+    /// `None` until it can be told.
+    fn is_being_read(&self) -> Option<bool> {
+        let facts = self.slot.as_ref().and_then(|slot| slot.segment.id.facts().ok());
+        let another_is_attached = facts.is_some_and(|facts| facts.attached > 1);
+        if !another_is_attached || self.unread > MOST_UNREAD {
+            return Some(false);
+        }
+        self.was_read.then_some(true)
     }
 }
 
@@ -124,31 +171,16 @@ impl NtpOutput for Shm {
     }
 
     fn serve(&mut self, entry: Option<Entry>, now: Monotonic) {
-        let mut fault = self.attach().err();
-        self.look(now);
-        if let (Some(slot), Some(entry)) = (&self.slot, entry) {
-            if slot.write(entry) {
-                (self.left, self.offered, self.unread) = (Some(entry), Some(now), self.unread.saturating_add(1));
-            } else {
-                fault = Some("the time does not fit the reader's 32-bit time_t; upgrade the time daemon".into());
+        match self.offer(entry, now) {
+            Err(error) => {
+                let level = if matches!(error, ShmError::Unread { .. }) { Level::Warn } else { Level::Error };
+                self.fault.raise(level, format!("{}: {error}", self.name()));
             }
-        }
-        if self.rival_seen.is_some_and(|seen| now - seen < RIVAL_REMEMBERED) {
-            fault =
-                fault.or(Some("a second writer, such as gpsd, is using this segment. Give each its own unit".into()));
-        }
-        match fault {
-            Some(fault) => self.fault.raise(Level::Error, format!("{}: {fault}", self.name())),
-            None if self.unread > UNREAD => {
-                let (name, unit) = (self.name(), self.unit());
-                let fix = format!("chrony needs `refclock SHM {unit}`, and ntpd `server 127.127.28.{unit}`");
-                self.fault.raise(
-                    Level::Warn,
-                    format!("{name}: nothing is reading the samples. {fix}; restart it if it has that"),
-                );
+            Ok(()) => {
+                if self.fault.clear() {
+                    log::info!("{}: working", self.name());
+                }
             }
-            None if self.fault.clear() => log::info!("{}: working", self.name()),
-            None => {}
         }
     }
 
@@ -160,10 +192,7 @@ impl NtpOutput for Shm {
     }
 
     fn state(&self) -> OutputState {
-        let attached =
-            self.slot.as_ref().and_then(|slot| slot.segment.id.facts().ok()).map_or(0, |facts| facts.attached);
-        let reading = if attached < 2 || self.unread > UNREAD { Some(false) } else { self.was_read.then_some(true) };
-        OutputState { name: self.name(), reading, problem: self.fault.text() }
+        OutputState { name: self.name(), reading: self.is_being_read(), problem: self.fault.text() }
     }
 }
 
@@ -194,8 +223,11 @@ mod tests {
     #[test]
     fn says_whether_anything_reads() {
         let (mut shm, reader) = pair();
-        (0..12).for_each(|second| shm.serve(Some(entry(second)), at(second)));
-        assert!(shm.state().problem.unwrap().contains("nothing is reading"));
+        for second in 0..11 {
+            shm.serve(Some(entry(second)), at(second));
+        }
+        assert!(shm.state().problem.is_some());
+        assert!(matches!(shm.offer(Some(entry(11)), at(11)), Err(ShmError::Unread { .. })));
         assert_eq!(reader.take(), Some(entry(11)));
         shm.serve(Some(entry(12)), at(12));
         assert_eq!((shm.state().reading, shm.state().problem), (Some(true), None));
@@ -203,14 +235,13 @@ mod tests {
 
     #[test]
     fn reports_a_second_writer() {
-        let (mut shm, rival) = pair();
+        let (mut shm, second_writer) = pair();
         shm.serve(Some(entry(1)), at(1));
-        rival.write(Entry { precision: -1, ..entry(1) });
+        second_writer.write(Entry { precision: -1, ..entry(1) });
         shm.serve(Some(entry(2)), at(2));
         assert_eq!(shm.state().problem, None, "a starting ntpd is no writer");
-        rival.write(entry(99));
-        shm.serve(Some(entry(3)), at(3));
-        assert!(shm.state().problem.unwrap().contains("second writer"));
+        second_writer.write(entry(99));
+        assert!(matches!(shm.offer(Some(entry(3)), at(3)), Err(ShmError::SecondWriter)));
     }
 
     #[test]
@@ -233,8 +264,7 @@ mod tests {
     fn refuses_a_segment_of_unknown_size() {
         let stranger = Segment::private(4096).unwrap();
         let mut shm = Shm::new(Target::Private(stranger.id), None);
-        shm.serve(Some(entry(1)), at(1));
-        assert!(shm.state().problem.unwrap().contains("4096 bytes"));
+        assert!(matches!(shm.offer(Some(entry(1)), at(1)), Err(ShmError::WrongSize { size: 4096, .. })));
         assert!(stranger.words().iter().all(|word| word.load(std::sync::atomic::Ordering::Relaxed) == 0));
     }
 }

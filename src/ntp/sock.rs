@@ -1,7 +1,5 @@
 //! Feeds chrony's `refclock SOCK`. Each sample is sent to the path afresh, so chronyd may come and go.
 
-use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixDatagram;
 use std::path::{Path, PathBuf};
 
@@ -9,8 +7,7 @@ use log::Level;
 
 use super::layout::{TimeWidth, sock_sample};
 use super::slot::Entry;
-use super::{NtpOutput, OutputState};
-use crate::device::users::user_name;
+use super::{NtpOutput, OutputState, SockError};
 use crate::support::fault::LoggedFault;
 use crate::time::{Monotonic, UtcTime};
 
@@ -28,41 +25,33 @@ impl Sock {
         Self { path, width, reading: None, fault: LoggedFault::default() }
     }
 
-    fn send(&self, entry: Option<Entry>) -> io::Result<()> {
+    /// Connects even in a withheld second, so that a missing reader is still reported.
+    fn send(&self, entry: Option<Entry>) -> Result<(), SockError> {
         let socket = connect(&self.path)?;
-        let Some(Entry { truth, host, leap, .. }) = entry else { return Ok(()) };
-        let widths = [TimeWidth::Bits64, TimeWidth::Bits32]
-            .into_iter()
-            .filter(|&width| self.width.is_none_or(|only| only == width));
-        let mut samples = widths.filter_map(|width| sock_sample(width, host, truth - UtcTime(host.0), leap)).peekable();
-        samples.peek().ok_or_else(|| io::Error::other("the host's time does not fit a 32-bit time_t"))?;
-        samples.try_for_each(|sample| socket.send(&sample).map(drop))
+        let Some(entry) = entry else { return Ok(()) };
+        let offset = entry.truth - UtcTime(entry.host.0);
+        let widths = match self.width {
+            Some(width) => &[width][..],
+            None => &[TimeWidth::Bits64, TimeWidth::Bits32],
+        };
+        let mut any_fitted = false;
+        for &width in widths {
+            if let Some(sample) = sock_sample(width, entry.host, offset, entry.leap) {
+                socket.send(&sample).map_err(|source| SockError::from_io(&self.path, source))?;
+                any_fitted = true;
+            }
+        }
+        if any_fitted { Ok(()) } else { Err(SockError::TimeOverflow) }
     }
 }
 
 /// Sends nothing, so it also serves to see whether anything listens.
-pub fn connect(path: &Path) -> io::Result<UnixDatagram> {
-    let socket = UnixDatagram::unbound()?;
-    socket.set_nonblocking(true)?;
-    socket.connect(path).map(|()| socket)
-}
-
-pub fn explain(path: &Path, error: &io::Error) -> String {
-    match (error.kind(), std::fs::metadata(path)) {
-        (ErrorKind::NotFound | ErrorKind::ConnectionRefused, _) => {
-            format!("nothing is listening. Start chronyd with `refclock SOCK {}`", path.display())
-        }
-        (ErrorKind::WouldBlock, _) => "chronyd has stopped reading; restart it".into(),
-        (ErrorKind::PermissionDenied, Ok(file)) => {
-            let (owner, mode) = (user_name(file.uid()), file.mode() & 0o777);
-            format!("permission denied: the socket belongs to {owner} and has mode {mode:04o}. Run ppsfeed as {owner}")
-        }
-        (ErrorKind::PermissionDenied, Err(_)) => {
-            "permission denied on its directory. Use a path like /run/chrony.ppsfeed.sock here and in chrony.conf"
-                .into()
-        }
-        _ => error.to_string(),
-    }
+pub fn connect(path: &Path) -> Result<UnixDatagram, SockError> {
+    let failed = |source| SockError::from_io(path, source);
+    let socket = UnixDatagram::unbound().map_err(failed)?;
+    socket.set_nonblocking(true).map_err(failed)?;
+    socket.connect(path).map_err(failed)?;
+    Ok(socket)
 }
 
 impl NtpOutput for Sock {
@@ -74,9 +63,12 @@ impl NtpOutput for Sock {
         let sent = self.send(entry);
         self.reading = Some(sent.is_ok());
         match sent {
-            Err(error) => self.fault.raise(Level::Warn, format!("{}: {}", self.name(), explain(&self.path, &error))),
-            Ok(()) if self.fault.clear() => log::info!("{}: working", self.name()),
-            Ok(()) => {}
+            Err(error) => self.fault.raise(Level::Warn, format!("{}: {error}", self.name())),
+            Ok(()) => {
+                if self.fault.clear() {
+                    log::info!("{}: working", self.name());
+                }
+            }
         }
     }
 
@@ -101,11 +93,12 @@ mod tests {
         let path = folder.path().join("chrony.sock");
         let mut sock = Sock::new(path.clone(), Some(TimeWidth::Bits64));
         sock.serve(Some(ENTRY), Monotonic(0));
-        assert!(sock.state().problem.unwrap().contains("nothing is listening"));
+        assert!(sock.state().problem.is_some());
+        assert!(matches!(sock.send(Some(ENTRY)), Err(SockError::NoListener { .. })));
 
         let stalled = UnixDatagram::bind(&path).unwrap();
         (0..5_000).for_each(|_| sock.serve(Some(ENTRY), Monotonic(0)));
-        assert!(sock.state().problem.unwrap().contains("stopped reading"));
+        assert!(matches!(sock.send(Some(ENTRY)), Err(SockError::Stalled(_))));
 
         drop(stalled);
         std::fs::remove_file(&path).unwrap();

@@ -5,7 +5,7 @@ use super::facts::SegmentFacts;
 use super::time_daemons::{self, Reference};
 use super::{Facts, Findings};
 use crate::device::users::user_name;
-use crate::ntp::segments;
+use crate::ntp::{ShmError, segments};
 
 pub fn outputs(facts: &Facts, findings: &mut Findings) {
     let settings = &facts.settings;
@@ -47,10 +47,10 @@ fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
         );
     };
     let (owner, readers) = (user_name(listed.owner), listed.attached.saturating_sub(daemon_runs.into()));
-    if let Some(error) = segments::wrong_size(unit, listed) {
+    if let Err(error) = segments::check_size(unit, listed) {
         findings.add(Failure, "SHM", format!("unit {unit}: {error}"));
     } else if segment.denied && !daemon_runs {
-        findings.add(Failure, "SHM", format!("unit {unit}: {}", segments::denied(unit, listed)));
+        findings.add(Failure, "SHM", format!("unit {unit}: {}", ShmError::PermissionDenied { unit, facts: listed }));
     } else if readers == 0 {
         findings.add(
             Failure,
@@ -67,7 +67,7 @@ fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
             ),
         );
     }
-    if let Some(warning) = segments::world_writable(listed) {
+    if let Err(warning) = segments::check_mode(listed) {
         findings.add(Warning, "SHM", format!("unit {unit}: {warning}"));
     }
 }

@@ -213,6 +213,6 @@ fn examine_outputs(facts: &mut Facts) {
         facts.segments.push(SegmentFacts { unit, listed, denied });
     }
     for path in &facts.settings.sock {
-        facts.sockets.push((path.clone(), sock::connect(path).err().map(|error| sock::explain(path, &error))));
+        facts.sockets.push((path.clone(), sock::connect(path).err()));
     }
 }

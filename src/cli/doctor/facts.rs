@@ -9,6 +9,7 @@ use crate::daemon::status::Status;
 use crate::device::pulse::Slope;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
+use crate::ntp::SockError;
 use crate::receiver::oncore::{Id, Message};
 use crate::receiver::{Health, Report};
 use crate::time::Monotonic;
@@ -32,7 +33,7 @@ pub struct Facts {
     pub card: Option<CardFacts>,
     pub segments: Vec<SegmentFacts>,
     /// Each socket, and why it cannot be sent to.
-    pub sockets: Vec<(PathBuf, Option<String>)>,
+    pub sockets: Vec<(PathBuf, Option<SockError>)>,
     /// The time daemons' configuration files.
     pub configurations: Vec<(PathBuf, String)>,
     pub host_year: u16,
