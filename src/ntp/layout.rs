@@ -2,6 +2,7 @@
 
 use crate::time::{HostTime, Nanos};
 
+/// "SOCK".
 const SOCK_MAGIC: i32 = 0x534F_434B;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,9 +97,13 @@ pub fn split(nanos: i64) -> (i64, u32) {
 /// chrony's `struct sock_sample`, where offset = true time − host time. `None` if the time does not fit.
 pub fn sock_sample(width: TimeWidth, host: HostTime, offset: Nanos, leap: i32) -> Option<Vec<u8>> {
     let (seconds, nanos) = split(host.0);
-    let mut bytes = [width.encode(seconds)?, width.encode((nanos / 1000).into())?].concat();
+    let is_bare_pulse = 0;
+    let padding = 0;
+    let mut bytes = width.encode(seconds)?;
+    bytes.extend(width.encode((nanos / 1000).into())?);
     bytes.extend(offset.as_seconds_f64().to_ne_bytes());
-    let (is_bare_pulse, padding) = (0, 0);
-    bytes.extend([is_bare_pulse, leap, padding, SOCK_MAGIC].into_iter().flat_map(i32::to_ne_bytes));
+    for field in [is_bare_pulse, leap, padding, SOCK_MAGIC] {
+        bytes.extend(field.to_ne_bytes());
+    }
     Some(bytes)
 }

@@ -3,10 +3,11 @@
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU32, fence};
 
-use super::layout::{ShmLayout, split};
+use super::layout::{ShmLayout, TimeWidth, split};
 use crate::device::sys::shm::Segment;
 use crate::time::{HostTime, Nanos, UtcTime};
 
+/// The mode in which a reader checks that `count` did not change while it copied.
 const COUNTED_MODE: u32 = 1;
 /// No reader knows this mode, so each discards what it copied.
 const BEING_WRITTEN: u32 = 2;
@@ -42,21 +43,16 @@ impl Slot {
     /// the two increments would pass, so for that while the mode is one that readers refuse.
     pub fn write(&self, entry: Entry) -> bool {
         let layout = self.layout;
-        let ((true_seconds, true_nanos), (host_seconds, host_nanos)) = (split(entry.truth.0), split(entry.host.0));
-        let (Some(true_seconds), Some(host_seconds)) =
-            (layout.width.encode(true_seconds), layout.width.encode(host_seconds))
-        else {
-            return false;
-        };
+        let (true_seconds, true_nanos) = split(entry.truth.0);
+        let (host_seconds, host_nanos) = split(entry.host.0);
+        let Some(true_seconds) = layout.width.encode(true_seconds) else { return false };
+        let Some(host_seconds) = layout.width.encode(host_seconds) else { return false };
         self.withdraw();
         self.word(ShmLayout::MODE).store(BEING_WRITTEN, SeqCst);
         self.word(ShmLayout::COUNT).fetch_add(1, SeqCst);
         fence(SeqCst);
-        for (start, seconds) in [(layout.true_seconds, true_seconds), (layout.host_seconds, host_seconds)] {
-            for (place, &bytes) in (start..).zip(seconds.as_chunks().0) {
-                self.word(place).store(u32::from_ne_bytes(bytes), Relaxed);
-            }
-        }
+        self.store_bytes(layout.true_seconds, &true_seconds);
+        self.store_bytes(layout.host_seconds, &host_seconds);
         for (place, value) in [
             (layout.true_micros(), true_nanos / 1000),
             (layout.true_nanos(), true_nanos),
@@ -74,6 +70,13 @@ impl Slot {
         true
     }
 
+    fn store_bytes(&self, first_place: usize, bytes: &[u8]) {
+        let (words, _) = bytes.as_chunks();
+        for (index, &word) in words.iter().enumerate() {
+            self.word(first_place + index).store(u32::from_ne_bytes(word), Relaxed);
+        }
+    }
+
     pub fn withdraw(&self) {
         self.word(self.layout.valid()).store(0, SeqCst);
     }
@@ -84,23 +87,31 @@ impl Slot {
 
     /// What is there, valid or not.
     pub fn peek(&self) -> Entry {
-        let (layout, load) = (self.layout, |place| self.word(place).load(Relaxed));
-        let time = |seconds: usize, nanos| {
-            let seconds = match layout.width.words() {
-                1 => load(seconds).cast_signed().into(),
-                _ if cfg!(target_endian = "little") => {
-                    i64::from(load(seconds + 1).cast_signed()) << 32 | i64::from(load(seconds))
-                }
-                _ => i64::from(load(seconds).cast_signed()) << 32 | i64::from(load(seconds + 1)),
-            };
-            (Nanos::seconds(seconds) + Nanos(load(nanos).into())).0
-        };
+        let layout = self.layout;
         Entry {
-            truth: UtcTime(time(layout.true_seconds, layout.true_nanos())),
-            host: HostTime(time(layout.host_seconds, layout.host_nanos())),
-            leap: load(layout.leap()).cast_signed(),
-            precision: load(layout.precision()).cast_signed(),
+            truth: UtcTime(self.load_time(layout.true_seconds, layout.true_nanos()).0),
+            host: HostTime(self.load_time(layout.host_seconds, layout.host_nanos()).0),
+            leap: self.load(layout.leap()).cast_signed(),
+            precision: self.load(layout.precision()).cast_signed(),
         }
+    }
+
+    fn load(&self, place: usize) -> u32 {
+        self.word(place).load(Relaxed)
+    }
+
+    /// Since 1970.
+    fn load_time(&self, seconds_place: usize, nanos_place: usize) -> Nanos {
+        let first = self.load(seconds_place);
+        let seconds = match self.layout.width {
+            TimeWidth::Bits32 => i64::from(first.cast_signed()),
+            TimeWidth::Bits64 => {
+                let second = self.load(seconds_place + 1);
+                let (high, low) = if cfg!(target_endian = "little") { (second, first) } else { (first, second) };
+                i64::from(high.cast_signed()) << 32 | i64::from(low)
+            }
+        };
+        Nanos::seconds(seconds) + Nanos(self.load(nanos_place).into())
     }
 
     /// Takes the sample as a time daemon does, in ntpd's order, which is less careful than chrony's.
@@ -110,10 +121,12 @@ impl Slot {
         }
         let count = self.word(ShmLayout::COUNT).load(SeqCst);
         fence(SeqCst);
-        let (mode, entry) = (self.word(ShmLayout::MODE).load(Relaxed), self.peek());
+        let mode = self.load(ShmLayout::MODE);
+        let entry = self.peek();
         self.withdraw();
         fence(SeqCst);
-        (mode == COUNTED_MODE && count == self.word(ShmLayout::COUNT).load(SeqCst)).then_some(entry)
+        let is_whole = mode == COUNTED_MODE && count == self.word(ShmLayout::COUNT).load(SeqCst);
+        is_whole.then_some(entry)
     }
 }
 
