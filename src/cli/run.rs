@@ -8,7 +8,7 @@ use nix::sys::signalfd::{SfdFlags, SignalFd};
 
 use super::settings::SettingsArgs;
 use super::{Error, Outcome};
-use crate::daemon::{self, Daemon, Plan};
+use crate::daemon::{Daemon, DaemonError, Plan};
 use crate::support::logging;
 
 #[derive(clap::Args)]
@@ -35,11 +35,8 @@ fn stop_signals() -> io::Result<SignalFd> {
     Ok(SignalFd::with_flags(&stop, SfdFlags::SFD_CLOEXEC)?)
 }
 
-impl From<daemon::Error> for Error {
-    fn from(error: daemon::Error) -> Self {
-        match error {
-            daemon::Error::Settings(why) => Self::Usage(why),
-            other => Self::Failed(other.to_string()),
-        }
+impl From<DaemonError> for Error {
+    fn from(error: DaemonError) -> Self {
+        if error.is_in_the_settings() { Self::Usage(error.to_string()) } else { Self::Failed(error.to_string()) }
     }
 }

@@ -1,11 +1,14 @@
 //! Keeps the serial port and the pulse source open, whatever happens to them.
 
+use std::collections::VecDeque;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::path::PathBuf;
 
 use log::Level;
 
 use crate::device::DeviceError;
-use crate::device::pulse::{Origin, Source};
+use crate::device::pulse::phc::SteeredClock;
+use crate::device::pulse::{Origin, RawEdge, Source};
 use crate::device::serial::{self, Port};
 use crate::engine::Event;
 use crate::support::fault::LoggedFault;
@@ -16,19 +19,18 @@ pub struct Devices {
     writable: bool,
     origin: Origin,
     /// Declared before the port, so that it is dropped first: on DCD it lives on the port.
-    pub pulses: Option<Box<dyn Source>>,
-    pub port: Option<Port>,
-    /// The port was lost and has carried nothing since, so opening it is no news yet.
+    pulses: Option<Box<dyn Source>>,
+    port: Option<Port>,
+    /// The port was lost and has carried nothing since, so opening it is not logged yet.
     port_unproven: bool,
     port_fault: LoggedFault,
     pulse_fault: LoggedFault,
     /// What the engine has yet to be told.
-    pub news: Vec<Event<'static>>,
+    pub pending_events: VecDeque<Event<'static>>,
 }
 
 impl Devices {
     pub fn new(serial: PathBuf, writable: bool, origin: Origin) -> Self {
-        let (port_fault, pulse_fault) = Default::default();
         Self {
             serial,
             writable,
@@ -36,15 +38,15 @@ impl Devices {
             pulses: None,
             port: None,
             port_unproven: false,
-            port_fault,
-            pulse_fault,
-            news: Vec::new(),
+            port_fault: LoggedFault::default(),
+            pulse_fault: LoggedFault::default(),
+            pending_events: VecDeque::new(),
         }
     }
 
     pub fn open_port(&mut self, baud: u32) -> Result<(), DeviceError> {
         self.port = Some(Port::open(&self.serial, baud, self.writable)?);
-        self.news.push(Event::PortOpened);
+        self.pending_events.push_back(Event::PortOpened);
         if !self.port_unproven {
             self.announce_port();
         }
@@ -56,13 +58,60 @@ impl Devices {
         log::info!("opened {}", self.serial.display());
     }
 
-    pub fn read_port(&mut self, buffer: &mut [u8]) -> usize {
-        let length =
-            self.port.as_ref().map_or(Ok(0), |port| port.read(buffer)).map_err(|why| self.lose_port(why)).unwrap_or(0);
-        if length > 0 && std::mem::take(&mut self.port_unproven) {
-            self.announce_port();
+    pub fn warn_of_other_holders(&self) {
+        if let Some(holders) = self.port.as_ref().and_then(|port| serial::other_holders(&port.path)) {
+            log::warn!("{holders} also has the serial port open; if it reads, messages will be lost");
         }
-        length
+    }
+
+    pub fn port_descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.port.as_ref().map(AsFd::as_fd)
+    }
+
+    pub fn pulse_descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.pulses.as_ref().map(|pulses| pulses.descriptor())
+    }
+
+    pub fn steered_clock(&mut self) -> Option<&mut dyn SteeredClock> {
+        self.pulses.as_mut()?.steered_clock()
+    }
+
+    /// How many bytes were read.
+    pub fn read_port(&mut self, buffer: &mut [u8]) -> usize {
+        let Some(port) = &self.port else { return 0 };
+        match port.read(buffer) {
+            Ok(length) => {
+                if length > 0 && self.port_unproven {
+                    self.port_unproven = false;
+                    self.announce_port();
+                }
+                length
+            }
+            Err(error) => {
+                self.lose_port(error);
+                0
+            }
+        }
+    }
+
+    pub fn write_port(&self, bytes: &[u8]) {
+        if let Some(port) = &self.port {
+            port.write(bytes);
+        }
+    }
+
+    pub fn set_baud(&mut self, baud: u32) {
+        if let Some(Err(error)) = self.port.as_ref().map(|port| port.set_baud(baud)) {
+            self.lose_port(error);
+        }
+    }
+
+    pub fn read_edges(&mut self) -> Vec<RawEdge> {
+        let Some(pulses) = &mut self.pulses else { return Vec::new() };
+        pulses.read().unwrap_or_else(|error| {
+            self.lose_pulses(&error);
+            Vec::new()
+        })
     }
 
     /// Called once a second, which is also how often a missing device is tried.
@@ -88,7 +137,7 @@ impl Devices {
             Ok(source) => {
                 self.pulses = Some(source);
                 self.pulse_fault.clear();
-                self.news.push(Event::PulseOpened);
+                self.pending_events.push_back(Event::PulseOpened);
                 log::info!("taking pulses from {}", self.origin.name());
                 if matches!(self.origin, Origin::Dcd(_)) && serial::is_usb(&self.serial) {
                     log::warn!(
@@ -100,19 +149,20 @@ impl Devices {
         }
     }
 
-    pub fn lose_port(&mut self, why: DeviceError) {
+    fn lose_port(&mut self, why: DeviceError) {
         if matches!(self.origin, Origin::Dcd(_)) && self.pulses.is_some() {
             self.lose_pulses(&why);
         }
-        (self.port, self.port_unproven) = (None, true);
+        self.port = None;
+        self.port_unproven = true;
         self.port_fault.raise(Level::Warn, why.to_string());
-        self.news.push(Event::PortClosed);
+        self.pending_events.push_back(Event::PortClosed);
     }
 
-    pub fn lose_pulses(&mut self, why: &DeviceError) {
+    fn lose_pulses(&mut self, why: &DeviceError) {
         self.pulses = None;
         self.pulse_fault.raise(Level::Warn, why.to_string());
-        self.news.push(Event::PulseClosed);
+        self.pending_events.push_back(Event::PulseClosed);
     }
 
     pub fn problems(&self) -> impl Iterator<Item = String> {

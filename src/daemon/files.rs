@@ -11,16 +11,20 @@ use crate::receiver::Position;
 use crate::support::worker::Worker;
 use crate::time::{LeapTable, Monotonic, Nanos};
 
+/// A new list comes months ahead of its leap, so this need not be often.
 const RELOAD_LEAP_FILE: Nanos = Nanos::seconds(600);
+/// Jobs that can wait for a slow disk. Any more are dropped.
+const STATUS_BACKLOG: usize = 4;
+const TASK_BACKLOG: usize = 8;
 
-enum Chore {
+enum Task {
     SavePosition(String, Position),
     ReloadLeapFile,
 }
 
 pub struct Files {
     status: Worker<Box<Status>>,
-    chores: Worker<Chore>,
+    tasks: Worker<Task>,
     new_tables: Receiver<LeapTable>,
     reloaded: Monotonic,
 }
@@ -33,22 +37,26 @@ impl Files {
         now: Monotonic,
     ) -> io::Result<Self> {
         let mut publisher = runtime.map(Publisher::new);
-        let status = Worker::spawn("status", 4, move |status: Box<Status>| {
-            publisher.iter_mut().for_each(|publisher| publisher.publish(&status))
+        let status = Worker::spawn("status", STATUS_BACKLOG, move |status: Box<Status>| {
+            if let Some(publisher) = &mut publisher {
+                publisher.publish(&status);
+            }
         })?;
         let (tables, new_tables) = mpsc::channel();
-        let chores = Worker::spawn("state", 8, move |chore| match chore {
-            Chore::SavePosition(serial, position) => {
-                match positions.as_ref().map(|file| file.store(&serial, Some(position))) {
-                    None => {}
-                    Some(Ok(())) => log::info!("saved the position {position} for receiver {serial}"),
-                    Some(Err(why)) => log::warn!("the position will not survive a restart: {why}"),
+        let tasks = Worker::spawn("state", TASK_BACKLOG, move |task| match task {
+            Task::SavePosition(serial, position) => {
+                if let Some(file) = &positions {
+                    store_position(file, &serial, position);
                 }
             }
-            Chore::ReloadLeapFile if leap_file.reload() => drop(tables.send(leap_file.table.clone())),
-            Chore::ReloadLeapFile => {}
+            Task::ReloadLeapFile => {
+                if leap_file.reload() {
+                    // It fails only once the daemon has ended.
+                    let _ = tables.send(leap_file.table.clone());
+                }
+            }
         })?;
-        Ok(Self { status, chores, new_tables, reloaded: now })
+        Ok(Self { status, tasks, new_tables, reloaded: now })
     }
 
     pub fn publish(&self, status: Status) {
@@ -56,19 +64,26 @@ impl Files {
     }
 
     pub fn save_position(&self, serial: String, position: Position) {
-        self.chores.offer(Chore::SavePosition(serial, position));
+        self.tasks.offer(Task::SavePosition(serial, position));
     }
 
     pub fn new_leap_table(&mut self, now: Monotonic) -> Option<LeapTable> {
         if now - self.reloaded > RELOAD_LEAP_FILE {
             self.reloaded = now;
-            self.chores.offer(Chore::ReloadLeapFile);
+            self.tasks.offer(Task::ReloadLeapFile);
         }
         self.new_tables.try_recv().ok()
     }
 
     pub fn finish(self) {
-        self.chores.drain();
+        self.tasks.drain();
         self.status.drain();
+    }
+}
+
+fn store_position(file: &PositionFile, serial: &str, position: Position) {
+    match file.store(serial, Some(position)) {
+        Ok(()) => log::info!("saved the position {position} for receiver {serial}"),
+        Err(error) => log::warn!("the position will not survive a restart: {error}"),
     }
 }

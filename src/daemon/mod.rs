@@ -1,56 +1,48 @@
-//! The daemon: one `poll` loop that carries events to the engine and its actions to the outputs.
+//! The daemon: one `poll` loop that carries events to the engine, and its actions to the outputs.
+//!
+//! Nothing in the loop blocks. The log, the status, the saved state and the recording each have a thread with a
+//! bounded queue, so a slow disk or reader cannot hold up a sample.
 
 mod devices;
 mod files;
+mod housekeeping;
 mod leap_file;
 mod low_latency;
 mod plan;
+mod start;
 pub mod state;
 pub mod status;
 mod supervisor;
 #[cfg(test)]
 mod tests;
+mod wait;
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-
-use crate::ptp::steering::Steering;
 use devices::Devices;
 use files::Files;
 pub use leap_file::{LeapFile, LeapFileError};
 use low_latency::LowLatency;
 pub use plan::Plan;
+pub use start::DaemonError;
+use status::Tracker;
 use supervisor::Supervisor;
 
-use crate::daemon::state::PositionFile;
-use crate::daemon::status::{State, Status, Tracker};
-use crate::device::DeviceError;
 use crate::device::host_clock::{self, StepWatch};
 use crate::device::pulse::{RawEdge, Stamps};
-use crate::device::serial;
 use crate::engine::{Action, Engine, Event};
 use crate::ntp::NtpOutput;
 use crate::ntp::slot::Entry;
 use crate::pairing::Verdict;
-use crate::ptp::grandmaster::Grandmaster;
-use crate::ptp::ptp4l::Ptp4l;
+use crate::ptp::steering::Steering;
 use crate::recording::Recorder;
-use crate::time::{Monotonic, Nanos};
+use crate::time::Monotonic;
 
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// Starting again would not help.
-    #[error("{0}")]
-    Settings(String),
-    #[error("{0}")]
-    Port(#[source] DeviceError),
-    #[error("{0}")]
-    System(#[from] io::Error),
-}
+/// In bytes: all that the kernel buffers for a serial port.
+const READ_SIZE: usize = 4096;
 
-pub struct Daemon {
+pub struct Daemon<'a> {
     engine: Engine,
     devices: Devices,
     stamps: Stamps,
@@ -62,276 +54,174 @@ pub struct Daemon {
     tracker: Tracker,
     files: Files,
     supervisor: Supervisor,
-    next_chores: Monotonic,
+    next_housekeeping: Monotonic,
+    observer: Option<&'a mut dyn FnMut(&Verdict)>,
 }
 
-impl Daemon {
-    pub fn new(plan: Plan) -> Result<Self, Error> {
-        let Plan { settings, serial, pulses, outputs, state_directory, runtime_directory } = plan;
-        let (leap_file, positions) =
-            (LeapFile::open(settings.leap_file.clone()), state_directory.as_deref().map(PositionFile::in_directory));
-        let mut setup = settings.engine_settings();
-        setup.hardware_stamps = pulses.stamps_in_hardware();
-        setup.leap_table = leap_file.table.clone();
-        setup.saved_positions =
-            positions.iter().flat_map(|file| file.load().inspect_err(|why| log::warn!("{why}"))).flatten().collect();
-        let now = host_clock::monotonic();
-        let engine = Engine::new(setup.clone(), now);
-        let tracker = Tracker::new(&serial, &pulses, &settings, setup.leap_table.expires);
-
-        // First, so that a second daemon on the same port disturbs nothing of the first's.
-        let mut devices = Devices::new(serial.clone(), !setup.receiver.passive, pulses);
-        match devices.open_port(engine.baud()) {
-            Err(error @ DeviceError::NotSerial(_)) => return Err(Error::Settings(error.to_string())),
-            Err(error @ DeviceError::InUse { .. }) => return Err(Error::Port(error)),
-            // It may yet appear, or be given to us by udev.
-            Ok(()) | Err(_) => {}
-        }
-        if setup.receiver.passive {
-            log::info!("passive: an Oncore's own pulse offset and cable delay cannot be read, and are taken on trust");
-        }
-        let low_latency = LowLatency::if_wanted(settings.low_latency, setup.hardware_stamps)?;
-        let ptp4l =
-            settings.ptp4l.map(|path| Ptp4l::new(path, settings.ptp_domain, settings.ptp_profile)).transpose()?;
-        let grandmaster = Grandmaster::new(settings.ptp_profile, settings.holdover, setup.leap_table.latest_count());
-        let steering = settings.steer_phc.then(|| Steering::new(grandmaster, ptp4l, now));
-        let recorder = settings.record.map(|path| {
-            Recorder::new(&path, settings.record_limits, setup, now)
-                .map_err(|error| Error::Settings(format!("cannot record to {}: {error}", path.display())))
-        });
-        Ok(Self {
-            engine,
-            devices,
-            stamps: Stamps::default(),
-            steps: StepWatch::new()?,
-            low_latency,
-            outputs,
-            steering,
-            recorder: recorder.transpose()?,
-            tracker,
-            files: Files::new(runtime_directory.as_deref(), positions, leap_file, now)?,
-            supervisor: Supervisor::new()?,
-            next_chores: now,
-        })
-    }
-
-    /// Runs until `stop` is readable, showing each verdict to `watch` once the outputs have it.
-    pub fn run(mut self, stop: BorrowedFd, watch: &mut dyn FnMut(&Verdict)) -> Result<(), Error> {
-        self.outputs.iter_mut().for_each(|output| output.serve(None, self.next_chores));
-        self.do_chores(watch);
+impl<'a> Daemon<'a> {
+    /// Runs until `stop` is readable, showing each verdict to `observer` once the outputs have it.
+    pub fn run(mut self, stop: BorrowedFd, observer: &'a mut dyn FnMut(&Verdict)) -> Result<(), DaemonError> {
+        self.observer = Some(observer);
+        // A reader that starts later then finds its segment.
+        self.serve(None, host_clock::monotonic());
+        self.do_housekeeping();
         // After the first commands have gone out, as the search through /proc is slow.
-        if let Some(holders) = self.devices.port.as_ref().and_then(|port| serial::other_holders(&port.path)) {
-            log::warn!("{holders} also has the serial port open; if it reads, messages will be lost");
-        }
-        let result = self.serve_until(stop, watch);
+        self.devices.warn_of_other_holders();
+        let result = self.serve_until(stop);
         self.finish();
         Ok(result?)
     }
 
-    fn serve_until(&mut self, stop: BorrowedFd, watch: &mut dyn FnMut(&Verdict)) -> io::Result<()> {
+    fn serve_until(&mut self, stop: BorrowedFd) -> io::Result<()> {
         loop {
-            let [stopped, clock_set, pulses, bytes] = self.wait(stop)?;
-            if stopped {
+            let sources =
+                [Some(stop), Some(self.steps.as_fd()), self.devices.pulse_descriptor(), self.devices.port_descriptor()];
+            let [must_stop, clock_was_set, has_edges, has_bytes] = wait::readable(sources, self.deadline())?;
+            if must_stop {
                 return Ok(());
             }
-            if clock_set {
+            if clock_was_set {
                 self.steps.silence_alarm();
-                self.notice_step(watch);
+                self.notice_step();
             }
             // Edges first: a message is paired with the edges before it.
-            if pulses {
-                self.read_pulses(watch);
+            if has_edges {
+                self.read_edges();
             }
-            if bytes {
-                self.read_port(watch);
+            if has_bytes {
+                self.read_bytes();
             }
             if host_clock::monotonic() >= self.engine.deadline() {
-                self.feed(Event::Tick, watch);
+                self.feed(Event::Tick);
             }
-            self.steer(watch);
-            if host_clock::monotonic() >= self.next_chores {
-                self.do_chores(watch);
+            self.steer();
+            if host_clock::monotonic() >= self.next_housekeeping {
+                self.do_housekeeping();
             }
-            self.pass_on_news(watch);
+            self.feed_pending_events();
         }
     }
 
-    fn wait(&self, stop: BorrowedFd) -> io::Result<[bool; 4]> {
-        let (pulses, port) = (self.devices.pulses.as_ref(), self.devices.port.as_ref());
-        let sources =
-            [Some(stop), Some(self.steps.as_fd()), pulses.map(|pulses| pulses.descriptor()), port.map(AsFd::as_fd)];
-        let mut polled: Vec<PollFd> =
-            sources.iter().flatten().map(|&source| PollFd::new(source, PollFlags::POLLIN)).collect();
-        let mut deadline = self.engine.deadline().min(self.next_chores);
-        if let Some(steering) = &self.steering {
-            deadline = deadline.min(steering.controller.deadline());
+    fn deadline(&self) -> Monotonic {
+        let deadline = self.engine.deadline().min(self.next_housekeeping);
+        match &self.steering {
+            Some(steering) => deadline.min(steering.controller.deadline()),
+            None => deadline,
         }
-        let left = deadline - host_clock::monotonic();
-        let timeout = PollTimeout::try_from((left + Nanos::millis(1)).to_duration()).unwrap_or(PollTimeout::MAX);
-        match poll(&mut polled, timeout) {
-            Ok(_) | Err(nix::Error::EINTR) => {}
-            Err(errno) => return Err(errno.into()),
-        }
-        let mut ready = polled.iter().map(|source| source.any() == Some(true));
-        Ok(sources.map(|source| source.is_some() && ready.next() == Some(true)))
     }
 
-    fn read_pulses(&mut self, watch: &mut dyn FnMut(&Verdict)) {
-        match self.devices.pulses.as_mut().map_or(Ok(Vec::new()), |pulses| pulses.read()) {
-            Err(why) => self.devices.lose_pulses(&why),
-            Ok(edges) => {
-                let reading = host_clock::reading();
-                // Readings from either side of a step make no edge.
-                if self.notice_step(watch) {
-                    return;
-                }
-                for raw in edges {
-                    let edge = match raw {
-                        RawEdge::Kernel(stamp, polarity) => self.stamps.kernel_edge(stamp, polarity, reading),
-                        RawEdge::Ptp(stamp, read) => self.stamps.ptp_edge(stamp, read, reading),
-                    };
-                    if let Some(low_latency) = &self.low_latency {
-                        low_latency.note_edge(&edge);
-                    }
-                    if let Some(steering) = &mut self.steering {
-                        steering.controller.edge(&edge, reading.monotonic);
-                    }
-                    self.feed(Event::Edge(edge), watch);
-                }
+    fn read_edges(&mut self) {
+        let raw_edges = self.devices.read_edges();
+        let reading = host_clock::reading();
+        // A stamp and a reading from either side of a step make no edge.
+        if self.notice_step() {
+            return;
+        }
+        for raw_edge in raw_edges {
+            let edge = match raw_edge {
+                RawEdge::Kernel(stamp, polarity) => self.stamps.kernel_edge(stamp, polarity, reading),
+                RawEdge::Ptp(stamp, ptp_reading) => self.stamps.ptp_edge(stamp, ptp_reading, reading),
+            };
+            if let Some(low_latency) = &self.low_latency {
+                low_latency.note_edge(&edge);
             }
+            if let Some(steering) = &mut self.steering {
+                steering.controller.edge(&edge, reading.monotonic);
+            }
+            self.feed(Event::Edge(edge));
         }
     }
 
-    fn steer(&mut self, watch: &mut dyn FnMut(&Verdict)) {
+    fn read_bytes(&mut self) {
+        let mut buffer = [0; READ_SIZE];
+        let length = self.devices.read_port(&mut buffer);
+        if length > 0 {
+            self.feed(Event::Bytes(&buffer[..length]));
+        }
+    }
+
+    fn steer(&mut self) {
         let Some(steering) = &mut self.steering else { return };
-        let events = steering.run_if_due(self.devices.pulses.as_mut().and_then(|pulses| pulses.steered_clock()));
-        self.devices.news.extend(events);
-        self.pass_on_news(watch);
-    }
-
-    fn read_port(&mut self, watch: &mut dyn FnMut(&Verdict)) {
-        let mut buffer = [0; 4096];
-        if let length @ 1.. = self.devices.read_port(&mut buffer) {
-            self.feed(Event::Bytes(&buffer[..length]), watch);
-        }
+        let events = steering.run_if_due(self.devices.steered_clock());
+        self.devices.pending_events.extend(events);
+        self.feed_pending_events();
     }
 
     /// Whether the host's clock has stepped since the last look.
-    fn notice_step(&mut self, watch: &mut dyn FnMut(&Verdict)) -> bool {
+    fn notice_step(&mut self) -> bool {
         let Some(step) = self.steps.check() else { return false };
-        self.outputs.iter_mut().for_each(|output| output.withdraw());
+        self.withdraw_samples();
         self.stamps.host_stepped();
         log::info!("the host's clock stepped by {}", step.by);
         if step.after_suspend {
-            self.feed(Event::HostResumed, watch);
+            self.feed(Event::HostResumed);
         }
-        self.feed(Event::HostStepped, watch);
+        self.feed(Event::HostStepped);
         true
     }
 
-    fn pass_on_news(&mut self, watch: &mut dyn FnMut(&Verdict)) {
-        while !self.devices.news.is_empty() {
-            let event = self.devices.news.remove(0);
+    fn feed_pending_events(&mut self) {
+        while let Some(event) = self.devices.pending_events.pop_front() {
             match (event, &mut self.steering) {
                 (Event::PtpStepped | Event::PulseOpened, _) => self.stamps.ptp_stepped(),
                 (Event::PulseClosed, Some(steering)) => steering.controller.forget_clock(host_clock::monotonic()),
                 _ => {}
             }
-            self.feed(event, watch);
+            self.feed(event);
         }
     }
 
-    fn feed(&mut self, event: Event, watch: &mut dyn FnMut(&Verdict)) {
-        let (now, mut actions) = (host_clock::monotonic(), Vec::new());
+    fn feed(&mut self, event: Event) {
+        let now = host_clock::monotonic();
+        let mut actions = Vec::new();
         self.engine.handle(now, event, &mut actions);
         if let Some(recorder) = &mut self.recorder {
             recorder.encoder.step(now, event, &actions);
         }
-        // A stamp from before a step would be read as the offset after it.
-        let stepped = actions.iter().any(|action| matches!(action, Action::Verdict(_))) && self.notice_step(watch);
+        // One last look, since a stamp from before a step would be read as the offset after it.
+        let has_verdict = actions.iter().any(|action| matches!(action, Action::Verdict(_)));
+        let host_just_stepped = has_verdict && self.notice_step();
         for action in actions {
-            match (action, &self.devices.port) {
-                (Action::Send(bytes), Some(port)) => port.write(&bytes),
-                (Action::SetBaud(baud), Some(port)) => {
-                    port.set_baud(baud).unwrap_or_else(|why| self.devices.lose_port(why))
-                }
-                (Action::Send(_) | Action::SetBaud(_), None) => {}
-                (Action::SavePosition(serial, position), _) => self.files.save_position(serial, position),
-                (Action::Verdict(verdict), _) => self.deliver(&verdict, stepped, watch),
+            match action {
+                Action::Send(bytes) => self.devices.write_port(&bytes),
+                Action::SetBaud(baud) => self.devices.set_baud(baud),
+                Action::SavePosition(serial_number, position) => self.files.save_position(serial_number, position),
+                Action::Verdict(verdict) => self.deliver(&verdict, host_just_stepped),
             }
         }
     }
 
-    fn deliver(&mut self, verdict: &Verdict, stepped: bool, watch: &mut dyn FnMut(&Verdict)) {
+    fn deliver(&mut self, verdict: &Verdict, host_just_stepped: bool) {
+        let now = host_clock::monotonic();
         let sample = verdict.outcome.ok();
-        let (entry, now) = (sample.as_ref().and_then(Entry::of).filter(|_| !stepped), host_clock::monotonic());
-        self.outputs.iter_mut().for_each(|output| output.serve(entry, now));
-        let with_leap = sample.map(|sample| (sample, self.engine.next_leap(sample.second.unix)));
+        let entry = if host_just_stepped { None } else { sample.as_ref().and_then(Entry::of) };
+        self.serve(entry, now);
+
+        let next_leap = sample.and_then(|sample| self.engine.next_leap(sample.second.unix));
         if let Some(steering) = &mut self.steering {
-            steering.controller.verdict(with_leap, now);
+            steering.controller.verdict(sample.map(|sample| (sample, next_leap)), now);
         }
-        self.tracker.note(verdict, with_leap.and_then(|(_, leap)| leap), self.outputs.is_empty() || entry.is_some());
+        let reached_the_outputs = self.outputs.is_empty() || entry.is_some();
+        self.tracker.note(verdict, next_leap, reached_the_outputs);
         if let Some(low_latency) = &self.low_latency {
             low_latency.note_verdict(verdict);
         }
-        watch(verdict);
-        // The chores follow each verdict, so that they need no wake-up of their own.
-        self.next_chores = now;
+        if let Some(observer) = &mut self.observer {
+            observer(verdict);
+        }
+        // So that it needs no wake-up of its own.
+        self.next_housekeeping = now;
     }
 
-    fn do_chores(&mut self, watch: &mut dyn FnMut(&Verdict)) {
-        let now = host_clock::monotonic();
-        self.pass_on_news(watch);
-        self.devices.maintain(self.engine.baud(), self.engine.wants_other_edge(), now);
-        self.pass_on_news(watch);
-        if let Some(table) = self.files.new_leap_table(now) {
-            self.tracker.leap_file_expires = table.expires;
-            self.feed(Event::LeapTable(&table), watch);
+    fn serve(&mut self, entry: Option<Entry>, now: Monotonic) {
+        for output in &mut self.outputs {
+            output.serve(entry, now);
         }
-        if let Some(recorder) = &mut self.recorder {
-            recorder.flush(&self.engine, host_clock::monotonic());
-        }
-        self.tracker.compare_date(host_clock::date());
-        let status = self.status(now);
-        self.supervisor.report(|| status.headline());
-        self.files.publish(status);
-        self.next_chores = now + Nanos::millis(1_200);
     }
 
-    fn status(&self, now: Monotonic) -> Status {
-        let mut status = self.tracker.status(now);
-        (status.receiver, status.wire) = (self.engine.health(), self.engine.tally());
-        status.labels_disputed = self.engine.dispute().is_some();
-        status.pulse_warning = self.engine.warning().map(String::from);
-        status.outputs = self
-            .outputs
-            .iter()
-            .map(|output| output.state())
-            .chain(self.steering.as_ref().and_then(Steering::output))
-            .collect();
-        status.ptp = self.steering.as_ref().map(Steering::status);
-        status.problems.extend(self.devices.problems());
-        if let Some(problem) = self.low_latency.as_ref().and_then(LowLatency::problem) {
-            status.problems.push(problem);
+    fn withdraw_samples(&mut self) {
+        for output in &mut self.outputs {
+            output.withdraw();
         }
-        if self.recorder.as_ref().is_some_and(Recorder::is_broken) {
-            status.problems.push("the recording cannot be written; see the log".into());
-        }
-        status
-    }
-
-    fn finish(mut self) {
-        self.outputs.iter_mut().for_each(|output| output.withdraw());
-        let now = host_clock::monotonic();
-        self.files.publish(Status { state: State::Stopped, ..self.status(now) });
-        if let Some(steering) = self.steering {
-            steering.finish(self.devices.pulses.as_mut().and_then(|pulses| pulses.steered_clock()));
-        }
-        drop(self.devices);
-        if let Some(recorder) = &mut self.recorder {
-            recorder.flush(&self.engine, host_clock::monotonic());
-            recorder.wait_for_the_disk();
-        }
-        self.files.finish();
     }
 }

@@ -23,12 +23,15 @@ pub struct Plan {
 impl Plan {
     pub fn new(settings: Settings) -> Result<Self, SettingsError> {
         let (serial, pulses) = settings.check_complete()?;
-        let width = settings.time_width;
-        let shm = settings.shm.iter().map(|&unit| Box::new(Shm::new(Target::Unit(unit), width)) as Box<dyn NtpOutput>);
-        let sock = settings.sock.iter().map(|path| Box::new(Sock::new(path.clone(), width)) as Box<dyn NtpOutput>);
-        let outputs = shm.chain(sock).collect();
-        let (state_directory, runtime_directory) =
-            (Some(state::default_directory()), Some(status::default_directory()));
+        let mut outputs: Vec<Box<dyn NtpOutput>> = Vec::new();
+        for &unit in &settings.shm {
+            outputs.push(Box::new(Shm::new(Target::Unit(unit), settings.time_width)));
+        }
+        for path in &settings.sock {
+            outputs.push(Box::new(Sock::new(path.clone(), settings.time_width)));
+        }
+        let state_directory = Some(state::default_directory());
+        let runtime_directory = Some(status::default_directory());
         Ok(Self { settings, serial, pulses, outputs, state_directory, runtime_directory })
     }
 }

@@ -8,6 +8,8 @@ use std::time::Duration;
 
 use nix::sys::eventfd::EventFd;
 
+use super::state::PositionFile;
+use super::status::State;
 use super::*;
 use crate::config::Settings;
 use crate::daemon::status;

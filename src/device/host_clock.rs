@@ -14,6 +14,11 @@ use crate::time::{HostTime, Monotonic, Nanos, UtcSecond};
 /// A shorter stay in suspend cannot miscount a second.
 const SUSPENDED: Nanos = Nanos::millis(100);
 
+/// Beyond the readings' uncertainty. Less than this is rounding.
+const SMALLEST_STEP: Nanos = Nanos(100);
+/// Readings from which the tightest is taken, since any one may be interrupted.
+const TRIES: usize = 3;
+
 fn read(clock: ClockId) -> i64 {
     // These clocks exist on every kernel that has the PPS API.
     clock_gettime(clock).map_or(0, |time| std::time::Duration::from(time).as_nanos() as i64)
@@ -34,17 +39,37 @@ pub fn date() -> UtcSecond {
     UtcSecond::at(host().0.div_euclid(Nanos::SECOND.0))
 }
 
-/// Reads `inner` between two readings of `outer`: its value, their middle and half their distance.
-fn bracketed(outer: ClockId, inner: fn() -> i64) -> (i64, i64, Nanos) {
-    let [first, second, third] = [(); 3].map(|()| (read(outer), inner(), read(outer)));
-    let tighter = |a: (i64, i64, i64), b: (i64, i64, i64)| if a.2 - a.0 <= b.2 - b.0 { a } else { b };
-    let (before, value, after) = tighter(tighter(first, second), third);
-    (value, before.midpoint(after), Nanos((after - before) / 2 + 1))
+/// One clock's reading, between two of another. Times are in ns.
+struct Bracket {
+    inner: i64,
+    /// The middle of the two.
+    outer: i64,
+    uncertainty: Nanos,
+}
+
+impl Bracket {
+    fn once(outer: ClockId, inner: fn() -> i64) -> Self {
+        let before = read(outer);
+        let inner = inner();
+        let after = read(outer);
+        Self { inner, outer: before.midpoint(after), uncertainty: Nanos((after - before) / 2 + 1) }
+    }
+
+    fn tightest(outer: ClockId, inner: fn() -> i64) -> Self {
+        let mut best = Self::once(outer, inner);
+        for _ in 1..TRIES {
+            let next = Self::once(outer, inner);
+            if next.uncertainty < best.uncertainty {
+                best = next;
+            }
+        }
+        best
+    }
 }
 
 pub fn reading() -> HostReading {
-    let (host, monotonic, uncertainty) = bracketed(ClockId::CLOCK_MONOTONIC_RAW, || host().0);
-    HostReading { host: HostTime(host), monotonic: Monotonic(monotonic), uncertainty }
+    let Bracket { inner, outer, uncertainty } = Bracket::tightest(ClockId::CLOCK_MONOTONIC_RAW, || host().0);
+    HostReading { host: HostTime(inner), monotonic: Monotonic(outer), uncertainty }
 }
 
 /// A clock's distance from `CLOCK_MONOTONIC`. Slewing moves both alike, so only a jump changes it.
@@ -57,14 +82,14 @@ struct Distance {
 
 impl Distance {
     fn of(clock: fn() -> i64) -> Self {
-        let (value, monotonic, uncertainty) = bracketed(ClockId::CLOCK_MONOTONIC, clock);
-        Self { clock, size: Nanos(value) - Nanos(monotonic), uncertainty }
+        let Bracket { inner, outer, uncertainty } = Bracket::tightest(ClockId::CLOCK_MONOTONIC, clock);
+        Self { clock, size: Nanos(inner) - Nanos(outer), uncertainty }
     }
 
     fn jump(&mut self) -> Option<Nanos> {
         let now = Self::of(self.clock);
         let jump =
-            Some(now.size - self.size).filter(|jump| jump.abs() > now.uncertainty + self.uncertainty + Nanos(100));
+            Some(now.size - self.size).filter(|jump| jump.abs() > now.uncertainty + self.uncertainty + SMALLEST_STEP);
         if jump.is_some() || now.uncertainty < self.uncertainty {
             *self = now;
         }
@@ -98,7 +123,7 @@ impl StepWatch {
     }
 
     pub fn silence_alarm(&self) {
-        // The read "fails" with ECANCELED, which is the news.
+        // The read "fails" with ECANCELED, which is all that it has to say.
         let _ = nix::unistd::read(&self.alarm, &mut [0; 8]);
     }
 
