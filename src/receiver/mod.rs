@@ -4,7 +4,7 @@ pub mod framer;
 mod health;
 pub mod novatel;
 pub mod oncore;
-mod options;
+mod settings;
 mod position;
 mod report;
 mod requests;
@@ -12,7 +12,7 @@ pub mod search;
 
 use framer::{Framer, Tally};
 pub use health::{Health, Heard, Protocol, TRAIM_UNKNOWN_WARNING};
-pub use options::{Family, ReceiverSettings, SavedPositions};
+pub use settings::{Family, ReceiverSettings, SavedPositions};
 pub use position::{MILLIARCSECONDS_PER_DEGREE, Position};
 pub use report::{Correction, Echo, Integrity, Label, LeapNews, PulseShape, Report, SetupState};
 use search::{Search, USUAL_BAUD};

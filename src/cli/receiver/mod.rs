@@ -1,7 +1,10 @@
 //! `ppsfeed receiver`: asks and sets up the receiver.
 
+#[path = "../../receiver/oncore/info.rs"]
 mod info;
+#[path = "../../receiver/oncore/maintenance.rs"]
 mod maintenance;
+#[path = "../../receiver/oncore/survey.rs"]
 mod position;
 #[cfg(test)]
 mod tests;
