@@ -5,136 +5,130 @@ use std::os::fd::AsFd;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-use crate::device::host_clock;
 use crate::device::serial::Port;
-use crate::receiver::framer::{Framer, Kind};
-use crate::receiver::oncore::{self, Command, Id, Message};
+use crate::device::{DeviceError, host_clock};
+use crate::receiver::maintenance::{Line, MaintenanceError};
 use crate::receiver::search::{Search, USUAL_BAUD};
-use crate::receiver::{Heard, Output, Protocol, ReceiverSettings};
+use crate::receiver::{self, Frame, Framer, Heard, Kind, Output, Protocol, ReceiverSettings};
 use crate::time::{Monotonic, Nanos};
 
 /// Long enough to try every baud rate.
 const SEARCH_FOR: Nanos = Nanos::seconds(20);
-/// An Oncore answers with its next second's messages.
-pub const REPLY_WITHIN: Nanos = Nanos::millis(2_500);
+/// Long enough for two probes at a rate that is known.
+const SEARCH_ONE_RATE_FOR: Nanos = Nanos::seconds(5);
+/// In bytes. The kernel buffers no more for a terminal.
+const LONGEST_READ: usize = 4096;
 
-pub struct Conversation {
-    pub port: Port,
-    framer: Framer,
-    inbox: VecDeque<(Id, Message)>,
+/// What a search may send.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Probing {
+    QuestionsOnly,
+    MayLeaveNmea,
 }
 
-impl Conversation {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SearchResult {
+    Found { protocol: Protocol, baud: u32 },
+    NotFound(Heard),
+}
+
+pub struct Session {
+    pub port: Port,
+    framer: Framer,
+    /// Frames that have been read and not yet taken, with their arrival times.
+    inbox: VecDeque<(Kind, Vec<u8>, Monotonic)>,
+    /// The bytes of the frame that was taken last.
+    taken: Vec<u8>,
+}
+
+impl Session {
     pub fn new(port: Port) -> Self {
-        Self { port, framer: Framer::default(), inbox: VecDeque::new() }
+        Self { port, framer: Framer::new(receiver::scan), inbox: VecDeque::new(), taken: Vec::new() }
     }
 
     /// The next bytes, or none at the deadline.
-    pub fn read(&self, deadline: Monotonic) -> Result<Vec<u8>, String> {
-        let timeout = PollTimeout::try_from((deadline - host_clock::monotonic() + Nanos::millis(1)).to_duration());
-        let mut buffer = vec![0; 4096];
-        let ready = poll(&mut [PollFd::new(self.port.as_fd(), PollFlags::POLLIN)], timeout.unwrap_or(PollTimeout::MAX));
-        let length = if ready == Ok(1) { self.port.read(&mut buffer)? } else { 0 };
+    pub fn read(&self, deadline: Monotonic) -> Result<Vec<u8>, DeviceError> {
+        // The timeout is cut to whole milliseconds, and must not end early.
+        let wait = deadline - host_clock::monotonic() + Nanos::millis(1);
+        let timeout = PollTimeout::try_from(wait.to_duration()).unwrap_or(PollTimeout::MAX);
+        if poll(&mut [PollFd::new(self.port.as_fd(), PollFlags::POLLIN)], timeout) != Ok(1) {
+            return Ok(Vec::new());
+        }
+        let mut buffer = vec![0; LONGEST_READ];
+        let length = self.port.read(&mut buffer)?;
         buffer.truncate(length);
         Ok(buffer)
     }
 
-    /// The protocol and baud rate, or what was heard instead. Only with `may_change` is NMEA mode left.
-    pub fn find(
-        &mut self,
-        options: &ReceiverSettings,
-        may_change: bool,
-    ) -> Result<Result<(Protocol, u32), Heard>, String> {
+    /// The port must be at the configured baud rate, or else the usual one.
+    pub fn find(&mut self, settings: &ReceiverSettings, probing: Probing) -> Result<SearchResult, MaintenanceError> {
         let started = host_clock::monotonic();
-        let (mut search, mut outputs) = (Search::new(options.baud.unwrap_or(USUAL_BAUD), None, started), Vec::new());
-        let patience = if options.baud.is_some() && !may_change { Nanos::seconds(5) } else { SEARCH_FOR };
-        while host_clock::monotonic() - started < patience && (may_change || search.heard != Heard::Nmea) {
-            if let Some(presumed) = search.presumed(host_clock::monotonic()) {
-                return Ok(Ok((self.confirm_generation(presumed)?, search.baud)));
+        let baud = settings.baud.unwrap_or(USUAL_BAUD);
+        let mut search = Search::new(receiver::allowed_families(settings), baud, None, started);
+        let only_asks = probing == Probing::QuestionsOnly;
+        if only_asks {
+            search.ask_only();
+        }
+        let end = started + if only_asks && settings.baud.is_some() { SEARCH_ONE_RATE_FOR } else { SEARCH_FOR };
+        let mut outputs = Vec::new();
+        while host_clock::monotonic() < end {
+            if only_asks && search.heard == Heard::Nmea {
+                break;
             }
-            search.tick(options, host_clock::monotonic(), &mut outputs);
+            if let Some(presumed) = search.presumed(host_clock::monotonic()) {
+                let protocol = presumed.family.maintenance(presumed, self).confirm_protocol(presumed)?;
+                return Ok(SearchResult::Found { protocol, baud: search.baud });
+            }
+            search.tick(settings, host_clock::monotonic(), &mut outputs);
             for output in outputs.drain(..) {
                 match output {
-                    Output::Send(bytes) if !options.passive && (may_change || bytes != oncore::LEAVE_NMEA) => {
-                        self.port.write(&bytes)
-                    }
+                    Output::Send(bytes) if !settings.passive => self.port.write(&bytes),
                     Output::Baud(baud) => self.port.set_baud(baud)?,
                     _ => {}
                 }
             }
-            let (bytes, now) = (self.read(search.deadline)?, host_clock::monotonic());
+            let bytes = self.read(search.deadline)?;
+            let now = host_clock::monotonic();
             self.framer.push(&bytes, now);
             while let Some(frame) = self.framer.next(now) {
-                if let Some(protocol) = search.hear(frame, options, now, &mut outputs) {
-                    return Ok(Ok((protocol, search.baud)));
+                if let Some(protocol) = search.hear(frame, settings, now, &mut outputs) {
+                    return Ok(SearchResult::Found { protocol, baud: search.baud });
                 }
             }
             if !bytes.is_empty() {
                 search.garbage();
             }
         }
-        Ok(Err(search.heard))
+        Ok(SearchResult::NotFound(search.heard))
+    }
+}
+
+impl Line for Session {
+    fn now(&self) -> Monotonic {
+        host_clock::monotonic()
     }
 
-    /// Asks questions that only one generation of Oncore answers.
-    fn confirm_generation(&mut self, presumed: Protocol) -> Result<Protocol, String> {
-        self.send(&[Id::Gd, Id::Gc, Id::En].map(Command::Ask))?;
-        Ok(self.wait_for(REPLY_WITHIN, |id, _| oncore::generation_of(id))?.unwrap_or(presumed))
+    fn send(&mut self, bytes: &[u8]) {
+        self.port.write(bytes);
     }
 
-    /// Checks every command before it sends any.
-    pub fn send(&self, commands: &[Command]) -> Result<(), String> {
-        let frames: Vec<Vec<u8>> = commands.iter().map(|command| command.encode()).collect::<Result<_, _>>()?;
-        self.port.write(&frames.concat());
-        Ok(())
-    }
-
-    /// The next Oncore message, or `None` at the deadline.
-    pub fn next(&mut self, deadline: Monotonic) -> Result<Option<(Id, Message)>, String> {
-        while self.inbox.is_empty() && host_clock::monotonic() < deadline {
-            let (bytes, now) = (self.read(deadline)?, host_clock::monotonic());
+    fn next_frame(&mut self, deadline: Monotonic) -> Result<Option<Frame<'_>>, MaintenanceError> {
+        while self.inbox.is_empty() && self.now() < deadline {
+            let bytes = self.read(deadline)?;
+            let now = self.now();
             self.framer.push(&bytes, now);
             while let Some(frame) = self.framer.next(now) {
-                let id = Id::of(frame.bytes).filter(|_| frame.kind == Kind::Oncore);
-                self.inbox.extend(id.map(|id| (id, Message::decode(id, frame.bytes))));
+                self.inbox.push_back((frame.kind, frame.bytes.to_vec(), frame.arrived));
             }
         }
-        Ok(self.inbox.pop_front())
+        let Some((kind, bytes, arrived)) = self.inbox.pop_front() else { return Ok(None) };
+        self.taken = bytes;
+        Ok(Some(Frame { kind, bytes: &self.taken, arrived }))
     }
+}
 
-    /// Waits for the message that `pick` wants.
-    pub fn wait_for<T>(
-        &mut self,
-        within: Nanos,
-        mut pick: impl FnMut(Id, Message) -> Option<T>,
-    ) -> Result<Option<T>, String> {
-        let deadline = host_clock::monotonic() + within;
-        while let Some((id, message)) = self.next(deadline)? {
-            if let Some(picked) = pick(id, message) {
-                return Ok(Some(picked));
-            }
-        }
-        Ok(None)
-    }
-
-    /// Sends the commands, twice if need be, until a message satisfies `pick`.
-    pub fn exchange<T>(
-        &mut self,
-        commands: &[Command],
-        mut pick: impl FnMut(Message) -> Option<T>,
-    ) -> Result<T, String> {
-        let last = commands.last().map_or(Id::Cj, |command| command.id());
-        for _ in 0..2 {
-            self.send(commands)?;
-            if let Some(picked) =
-                self.wait_for(REPLY_WITHIN, |id, message| (id == last.reply()).then(|| pick(message))?)?
-            {
-                return Ok(picked);
-            }
-        }
-        Err(format!(
-            "the receiver did not confirm @@{}. It may lack that command; if not, check the line from the host to it",
-            last.name()
-        ))
+impl From<DeviceError> for MaintenanceError {
+    fn from(error: DeviceError) -> Self {
+        Self::Line(error.into())
     }
 }

@@ -11,8 +11,9 @@ use crate::device::serial::BAUD_RATES;
 use crate::ntp::layout::TimeWidth;
 use crate::pairing::WIDEST_PULSE;
 use crate::ptp::grandmaster::Profile;
-use crate::receiver::Family;
-use crate::receiver::oncore::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS};
+use crate::receiver::{
+    CABLE_DELAY_NS, FAMILIES, Family, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, TRAIM_LIMIT_NS,
+};
 use crate::time::Nanos;
 
 /// An Oncore takes its alarm limit in these steps.
@@ -116,6 +117,14 @@ fn written_baud(baud: &Option<u32>) -> Option<String> {
     Some(baud.written().unwrap_or_else(|| in_force::quoted("auto")))
 }
 
+fn families() -> Vec<(&'static str, Option<&'static dyn Family>)> {
+    let mut choices = vec![("auto", None)];
+    for &family in FAMILIES {
+        choices.push((family.key(), Some(family)));
+    }
+    choices
+}
+
 const EDGES: [(&str, Slope); 4] =
     [("assert", Slope::Assert), ("rising", Slope::Assert), ("clear", Slope::Clear), ("falling", Slope::Clear)];
 
@@ -173,7 +182,7 @@ pub static KEYS: &[Key] = &[
     key("Receiver", "baud", "The port's rate [default: auto]",
         one!("N", receiver.baud = baud, written_baud)),
     key("Receiver", "receiver", "auto, oncore or novatel [default: auto]",
-        one_of!("FAMILY", receiver.family = [("auto", None), ("oncore", Some(Family::Oncore)), ("novatel", Some(Family::Novatel))])),
+        one_of!("FAMILY", receiver.family = families())),
     key("Receiver", "passive", "Never write to the receiver",
         Shape::Switch(|settings| &mut settings.receiver.passive)),
     key("Receiver", "not_before", "Dates fall in the 1024 weeks from here [default: 2026-01-01]",

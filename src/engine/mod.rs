@@ -7,8 +7,7 @@ mod journal;
 use journal::Journal;
 
 use crate::pairing::{self, Edge, Pairing, Reason, Verdict, Withheld};
-use crate::receiver::framer::Tally;
-use crate::receiver::{self, Echo, Health, Heard, LeapNews, Output, Position, Receiver, SavedPositions};
+use crate::receiver::{self, Echo, FrameCounts, Health, Heard, LeapNotice, Output, Position, Receiver, SavedPositions};
 use crate::time::{DAY, Leap, LeapTable, Monotonic, Nanos};
 
 /// Everything, other than events, that verdicts depend on.
@@ -114,7 +113,7 @@ impl Engine {
                         Some(LastMessage { arrived: report.arrived, pulse_offset: report.pulse_offset });
                     pairing.report(report);
                 }
-                Output::Leap(news) => pairing.leap_news(news),
+                Output::Leap(notice) => pairing.leap_notice(notice),
                 // The reply is to a question that the recorded run asked, at another moment.
                 Output::Echo(_) if self.only_listens => {}
                 Output::Echo(echo) => pairing.echo(echo),
@@ -123,13 +122,7 @@ impl Engine {
                 Output::Save(serial, position) => actions.push(Action::SavePosition(serial, position)),
             }
         }
-        let silence = match receiver.heard() {
-            None => Reason::PortClosed,
-            Some(Heard::Nothing) => Reason::ReceiverSilent,
-            Some(Heard::Garbage) => Reason::Garbage,
-            Some(Heard::Nmea) => Reason::Nmea,
-            Some(Heard::Receiver) => Reason::NoMessage,
-        };
+        let silence = receiver.heard().map_or(Reason::PortClosed, Reason::from);
         while let Some(verdict) = pairing.verdict(now, silence) {
             self.journal.note(&verdict);
             if let Ok(sample) = verdict.outcome {
@@ -163,12 +156,24 @@ impl Engine {
         self.receiver.health()
     }
 
-    pub fn tally(&self) -> Tally {
-        self.receiver.tally()
+    pub fn tally(&self) -> FrameCounts {
+        self.receiver.frame_counts()
     }
 
     pub fn next_leap(&self, unix: i64) -> Option<Leap> {
         self.pairing.next_leap(unix)
+    }
+}
+
+/// Why there is no report, when this is all that the port has carried. Every command words it from here.
+impl From<Heard> for Reason {
+    fn from(heard: Heard) -> Self {
+        match heard {
+            Heard::Nothing => Self::ReceiverSilent,
+            Heard::Garbage => Self::Garbage,
+            Heard::Nmea => Self::Nmea,
+            Heard::Receiver => Self::NoMessage,
+        }
     }
 }
 
@@ -201,13 +206,13 @@ impl Engine {
         }
     }
 
-    /// For a receiver that showed itself to be a NovAtel before the recording began.
+    /// For a receiver that showed itself to be genuine before the recording began.
     pub fn trust_clock_offset(&mut self) {
         self.receiver.trust_clock_offset();
     }
 
     pub fn expect_leap(&mut self, leap: Leap) {
-        self.pairing.leap_news(LeapNews::Dated { midnight: leap.midnight, before: leap.before, after: leap.after });
+        self.pairing.leap_notice(LeapNotice::Dated { midnight: leap.midnight, before: leap.before, after: leap.after });
     }
 
     /// Drops every pulse and label, so that both are acquired afresh.

@@ -3,14 +3,15 @@
 use std::io::Read;
 use std::sync::LazyLock;
 
-use crate::cli::decode::Decoder;
+use crate::cli::decode::capture::CaptureDecoder;
+use crate::cli::decode::output;
 use crate::config;
 use crate::daemon::status;
 use crate::engine::{Engine, EngineSettings, Event};
-use crate::receiver::framer::{Framer, xor};
 use crate::receiver::novatel::crc32;
 use crate::receiver::oncore::almanac;
 use crate::receiver::oncore::{self, Id};
+use crate::receiver::xor;
 use crate::recording::report::Series;
 use crate::recording::{Encoder, Replay};
 use crate::sim::oncore::{Oncore, Variant};
@@ -18,18 +19,19 @@ use crate::sim::world::World;
 use crate::sim::{Calendar, Host};
 use crate::support::capture::unwrap_text;
 use crate::support::text;
-use crate::time::{LeapTable, Monotonic, Nanos};
+use crate::time::{Era, LeapTable, Monotonic, Nanos};
 
 /// Through the decoder and through the engine.
 fn stream(bytes: &[u8]) {
-    let (mut framer, mut decoder, mut decoded) = (Framer::default(), Decoder::default(), Vec::new());
-    framer.push(bytes, Monotonic(0));
-    while let Some(frame) = framer.next_at_end() {
-        decoder.take(frame, &mut decoded);
+    let mut decoder = CaptureDecoder::default();
+    let mut messages = decoder.push(bytes);
+    messages.append(&mut decoder.finish());
+    for message in &messages {
+        assert!(output::json(message, Era::default()).is_ok());
+        assert!(output::line(message, Era::default()).is_ok());
     }
-    decoder.finish(&mut decoded);
-    assert!(serde_json::to_vec(&decoded).is_ok());
-    let (mut engine, mut actions) = (Engine::new(EngineSettings::default(), Monotonic(0)), Vec::new());
+    let mut engine = Engine::new(EngineSettings::default(), Monotonic(0));
+    let mut actions = Vec::new();
     engine.handle(Monotonic(0), Event::PortOpened, &mut actions);
     for (turn, chunk) in (0..).zip(bytes.chunks(61)) {
         engine.handle(Monotonic(0) + Nanos::millis(250 * turn), Event::Bytes(chunk), &mut actions);

@@ -9,7 +9,7 @@
 //! | `passed` | For good: it is now the least count that a label may have |
 
 use super::{Reason, Withheld, checks};
-use crate::receiver::{Label, LeapNews};
+use crate::receiver::{Label, LeapNotice};
 use crate::time::{
     DAY, ERA, Era, GpsTime, Leap, LeapFlag, LeapTable, Nanos, UtcSecond, is_half_year_start, is_month_start,
 };
@@ -66,14 +66,14 @@ impl Leaps {
         }
     }
 
-    pub fn hear(&mut self, notice: LeapNews) {
+    pub fn hear(&mut self, notice: LeapNotice) {
         self.receiver_has_said = true;
         let denies_any_leap = match notice {
-            LeapNews::Undated(seconds) => {
+            LeapNotice::Undated(seconds) => {
                 self.undated = seconds;
                 seconds == 0
             }
-            LeapNews::Dated { midnight, before, after } => {
+            LeapNotice::Dated { midnight, before, after } => {
                 let leap = Leap { midnight: self.era.resolve(midnight), before, after };
                 if leap.is_plausible() {
                     self.unchecked = Some(leap);

@@ -37,7 +37,7 @@ use tracker::{Pulse, PulseTracker};
 use validation::{ValidatedReport, Validator};
 pub use verdict::{Sample, Verdict};
 
-use crate::receiver::{Echo, LeapNews, PulseShape, Report};
+use crate::receiver::{Echo, LeapNotice, PulseShape, Report};
 use crate::time::{Era, GpsTime, Leap, LeapTable, Monotonic, Nanos};
 
 /// How long after a message its pulse's edges may still come: a CM4 hands them over up to 250 ms late.
@@ -110,7 +110,7 @@ impl Pairing {
     }
 
     pub fn report(&mut self, report: Report) {
-        let second = self.leaps.resolve(report.label, report.leap_news_awaited);
+        let second = self.leaps.resolve(report.label, report.leap_notice_awaited);
         let gps = second.ok().map(|second| second.gps);
         let validated = self.validator.validate(report, second, self.settings.allow_no_traim);
         self.labels.heard(report.arrived, gps);
@@ -141,8 +141,8 @@ impl Pairing {
         self.link.add(echo);
     }
 
-    pub fn leap_news(&mut self, news: LeapNews) {
-        self.leaps.hear(news);
+    pub fn leap_notice(&mut self, notice: LeapNotice) {
+        self.leaps.hear(notice);
     }
 
     pub fn set_leap_table(&mut self, table: LeapTable) {

@@ -1,49 +1,18 @@
-//! Cuts a byte stream into checked frames of any supported protocol.
+//! Cuts a byte stream into checked frames. It knows no protocol: it is given a function that does.
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::{novatel, oncore};
+use super::frame::{Frame, Kind, Scan};
 use crate::time::{Monotonic, Nanos};
 
-/// An unfinished frame this old is a false start if a whole frame lies behind it. @@Ha takes 160 ms.
+/// An unfinished frame this old is a false start if a whole frame lies behind it. The longest that comes every second
+/// takes 160 ms.
 const PATIENCE: Nanos = Nanos::millis(200);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Oncore,
-    Oem3Binary,
-    /// `$...*hh`: a MiLLennium's ASCII log, or NMEA.
-    Sentence,
-    Oem4Binary,
-    Oem4ShortBinary,
-    Oem4Ascii,
-    Oem3Prompt,
-    Oem4Prompt,
-    /// A NovAtel's response or abbreviated log, which has no checksum.
-    Remark,
-}
-
-/// What the bytes at the head of a buffer are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scan {
-    Whole(Kind, usize),
-    Unfinished,
-    BadChecksum,
-    Junk,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Frame<'a> {
-    pub kind: Kind,
-    pub bytes: &'a [u8],
-    /// When its first byte was read.
-    pub arrived: Monotonic,
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tally {
+pub struct FrameCounts {
     pub frames: u64,
     pub bad_checksums: u64,
     /// Bytes in no frame, other than prompts, responses and line ends.
@@ -51,18 +20,30 @@ pub struct Tally {
 }
 
 /// Holds at most one frame (32 KiB) more than the last `push`, provided that `next` is drained.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Framer {
+    scan: fn(&[u8]) -> Scan,
     buffer: Vec<u8>,
     head: usize,
     /// The length and arrival of each read that still has bytes at or after `head`.
     reads: VecDeque<(usize, Monotonic)>,
     /// Whether the frame at `head` has been looked behind since it ran out of patience.
     looked_behind: bool,
-    tally: Tally,
+    counts: FrameCounts,
 }
 
 impl Framer {
+    pub fn new(scan: fn(&[u8]) -> Scan) -> Self {
+        Self {
+            scan,
+            buffer: Vec::new(),
+            head: 0,
+            reads: VecDeque::new(),
+            looked_behind: false,
+            counts: FrameCounts::default(),
+        }
+    }
+
     pub fn push(&mut self, bytes: &[u8], now: Monotonic) {
         self.buffer.drain(..self.head.min(self.buffer.len()));
         self.head = 0;
@@ -73,11 +54,11 @@ impl Framer {
     }
 
     pub fn clear(&mut self) {
-        *self = Self { tally: self.tally, ..Self::default() };
+        *self = Self { counts: self.counts, ..Self::new(self.scan) };
     }
 
-    pub fn tally(&self) -> Tally {
-        self.tally
+    pub fn counts(&self) -> FrameCounts {
+        self.counts
     }
 
     /// When `next` should be called again even if nothing is pushed.
@@ -97,24 +78,29 @@ impl Framer {
     fn take(&mut self, now: Option<Monotonic>) -> Option<Frame<'_>> {
         loop {
             let rest = self.buffer.get(self.head..)?;
-            let (&first, &(_, arrived)) = (rest.first()?, self.reads.front()?);
-            match scan(rest) {
+            let is_line_end = matches!(rest.first()?, b'\r' | b'\n');
+            let &(_, arrived) = self.reads.front()?;
+            match (self.scan)(rest) {
                 Scan::Whole(kind, length) => {
-                    self.tally.frames += u64::from(kind.has_checksum());
+                    self.counts.frames += u64::from(kind.has_checksum());
                     self.advance(length);
                     return Some(Frame { kind, bytes: &self.buffer[self.head - length..self.head], arrived });
                 }
                 Scan::Unfinished if now.is_some_and(|now| now - arrived < PATIENCE) => return None,
-                Scan::Unfinished if now.is_some() && !hides_a_frame(rest) => {
+                Scan::Unfinished if now.is_some() && !self.hides_a_frame(rest) => {
                     self.looked_behind = true;
                     return None;
                 }
-                Scan::BadChecksum => self.tally.bad_checksums += 1,
+                Scan::BadChecksum => self.counts.bad_checksums += 1,
                 Scan::Unfinished | Scan::Junk => {}
             }
-            self.tally.skipped_bytes += u64::from(!matches!(first, b'\r' | b'\n'));
+            self.counts.skipped_bytes += u64::from(!is_line_end);
             self.advance(1);
         }
+    }
+
+    fn hides_a_frame(&self, bytes: &[u8]) -> bool {
+        (1..bytes.len()).any(|at| matches!((self.scan)(&bytes[at..]), Scan::Whole(kind, _) if kind != Kind::Remark))
     }
 
     fn advance(&mut self, mut count: usize) {
@@ -131,30 +117,13 @@ impl Framer {
     }
 }
 
-impl Kind {
-    pub fn has_checksum(self) -> bool {
-        !matches!(self, Self::Oem3Prompt | Self::Oem4Prompt | Self::Remark)
-    }
-}
-
-fn scan(bytes: &[u8]) -> Scan {
-    if bytes.first() == Some(&b'@') { oncore::scan(bytes) } else { novatel::scan(bytes) }
-}
-
-fn hides_a_frame(bytes: &[u8]) -> bool {
-    (1..bytes.len()).any(|at| matches!(scan(&bytes[at..]), Scan::Whole(kind, _) if kind != Kind::Remark))
-}
-
-pub fn xor(bytes: &[u8]) -> u8 {
-    bytes.iter().fold(0, |sum, byte| sum ^ byte)
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::receiver::{scan, xor};
 
     const GE: &[u8] = b"@@Ge\x01\x23\r\n";
     const UNKNOWN: &[u8] = b"@@Zz\r\n@@\x27\r\n";
@@ -171,8 +140,8 @@ mod tests {
         b"\xaa\x44\x12\x1c\x2a\x00\x00\x00\x00\x70",
     ];
 
-    fn frames(stream: &[u8], mut sizes: impl Iterator<Item = usize>) -> (Vec<Vec<u8>>, Tally, usize) {
-        let (mut framer, mut found, mut rest, mut most_held) = (Framer::default(), Vec::new(), stream, 0);
+    fn frames(stream: &[u8], mut sizes: impl Iterator<Item = usize>) -> (Vec<Vec<u8>>, FrameCounts, usize) {
+        let (mut framer, mut found, mut rest, mut most_held) = (Framer::new(scan), Vec::new(), stream, 0);
         while !rest.is_empty() {
             let (read, later) = rest.split_at(sizes.next().unwrap_or(rest.len()).min(rest.len()));
             rest = later;
@@ -185,7 +154,7 @@ mod tests {
         while let Some(frame) = framer.next_at_end() {
             found.push(frame.bytes.to_vec());
         }
-        (found, framer.tally(), most_held)
+        (found, framer.counts(), most_held)
     }
 
     fn stream() -> impl Strategy<Value = Vec<u8>> {
@@ -217,7 +186,7 @@ mod tests {
     fn a_false_start_gives_way_within_its_patience_and_arrival_times_are_kept() {
         for false_start in FALSE_STARTS {
             for good in [GE, TM1A] {
-                let mut framer = Framer::default();
+                let mut framer = Framer::new(scan);
                 framer.push(false_start, Monotonic(0));
                 framer.push(good, Monotonic(7));
                 let frame = framer.next(Monotonic(0) + PATIENCE).unwrap();
@@ -228,15 +197,16 @@ mod tests {
 
     #[test]
     fn a_frame_inside_a_payload_is_payload() {
-        let outer = oncore::frame(oncore::Id::Hn, &[GE, &[0; 63]].concat());
+        let mut outer = [b"@@Hn", GE, &[0; 63]].concat();
+        outer.extend([xor(&outer), b'\r', b'\n']);
         assert_eq!(frames(&outer, std::iter::repeat(1)).0, [outer]);
     }
 
     #[test]
     fn a_well_formed_frame_of_any_name_is_not_noise() {
-        let (found, tally, _) = frames(&[UNKNOWN, GE, UNKNOWN].concat(), std::iter::repeat(1));
+        let (found, counts, _) = frames(&[UNKNOWN, GE, UNKNOWN].concat(), std::iter::repeat(1));
         assert_eq!(found, [UNKNOWN, GE, UNKNOWN]);
-        assert_eq!(tally, Tally { frames: 3, bad_checksums: 0, skipped_bytes: 0 });
+        assert_eq!(counts, FrameCounts { frames: 3, bad_checksums: 0, skipped_bytes: 0 });
     }
 
     #[test]
@@ -249,7 +219,7 @@ mod tests {
 
     #[test]
     fn a_bad_checksum_is_counted_and_costs_only_its_own_frame() {
-        let (found, tally, _) = frames(&[b"@@Ge\x01\x24\r\n", GE].concat(), std::iter::empty());
-        assert_eq!((found, tally.bad_checksums), (vec![GE.to_vec()], 1));
+        let (found, counts, _) = frames(&[b"@@Ge\x01\x24\r\n", GE].concat(), std::iter::empty());
+        assert_eq!((found, counts.bad_checksums), (vec![GE.to_vec()], 1));
     }
 }

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Position;
-use super::oncore::{Antenna, Identity, SignResult, Solution};
+use super::family::Protocol;
+use super::position::Position;
 
+/// A family fills in what its receiver tells, and leaves the rest.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Health {
@@ -17,21 +18,32 @@ pub struct Health {
     pub satellites_visible: Option<u8>,
     pub satellites_tracked: Option<u8>,
     pub satellites_removed: Vec<u8>,
+    /// The satellites that the receiver has given a channel to.
+    pub signals: Vec<SatelliteSignal>,
     pub traim: Option<Solution>,
-    pub sigma_ns: Option<u16>,
+    /// The state of the receiver's clock, for one that reports that in place of T-RAIM.
+    pub clock_status: Option<String>,
+    /// The receiver's estimate of its time's uncertainty.
+    pub sigma_ns: Option<u32>,
     pub antenna: Option<Antenna>,
     pub antenna_may_have_moved: bool,
     pub narrow_band: Option<bool>,
     pub holding: Option<Position>,
     pub survey_percent: Option<u8>,
     pub sawtooth_sign: Option<SignResult>,
-    /// Commands, such as `@@Ay`, whose settings are still unconfirmed.
+    /// Commands, as the manual names them, whose settings are still unconfirmed.
     pub unconfirmed: Vec<String>,
     /// Commands that the firmware has been found to lack.
     pub lacks: Vec<String>,
     /// Those of them that a configured setting needs.
     pub unapplied: Vec<String>,
     pub allow_traim_unknown: bool,
+    /// Further rows for `status`, on what only this family has.
+    pub details: Vec<Row>,
+    /// Configured settings that have no effect, each as a sentence with the cure.
+    pub setting_warnings: Vec<String>,
+    /// Anything else that needs the operator and has no field here, likewise.
+    pub warnings: Vec<String>,
 }
 
 pub const TRAIM_UNKNOWN_WARNING: &str = "`allow_traim_unknown` is set: while T-RAIM cannot judge the time, \
@@ -40,45 +52,11 @@ pub const TRAIM_UNKNOWN_WARNING: &str = "`allow_traim_unknown` is set: while T-R
 impl Health {
     /// Where the receiver is not run as safely, or as exactly, as it could be.
     pub fn setup_warnings(&self) -> Vec<String> {
-        let mut warnings: Vec<String> = self.unapplied.iter().map(|command| unapplied_warning(command)).collect();
+        let mut warnings = self.setting_warnings.clone();
         if self.allow_traim_unknown {
             warnings.push(TRAIM_UNKNOWN_WARNING.into());
         }
         warnings
-    }
-}
-
-pub fn unapplied_warning(command: &str) -> String {
-    let key = match command {
-        "@@Ay" => "`pulse_offset`",
-        "@@Gc" => "`pulse_mode`",
-        "@@Gf" => "`traim_limit`",
-        _ => "a setting",
-    };
-    format!("{key} has no effect, because the receiver has no {command}; remove it from the configuration")
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Protocol {
-    Oncore12,
-    Oncore8,
-    Oem3,
-    Oem4,
-}
-
-impl Protocol {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Oncore12 => "12-channel Oncore",
-            Self::Oncore8 => "8-channel Oncore",
-            Self::Oem3 => "NovAtel MiLLennium",
-            Self::Oem4 => "NovAtel OEM4 or later",
-        }
-    }
-
-    pub fn is_oncore(self) -> bool {
-        matches!(self, Self::Oncore12 | Self::Oncore8)
     }
 }
 
@@ -90,4 +68,104 @@ pub enum Heard {
     Garbage,
     Nmea,
     Receiver,
+}
+
+/// A labelled line for a person.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Row {
+    pub label: String,
+    pub text: String,
+}
+
+impl Row {
+    pub fn new(label: &str, text: impl Into<String>) -> Self {
+        Self { label: label.to_owned(), text: text.into() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SatelliteSignal {
+    /// As the receiver numbers it. For GPS, the PRN.
+    pub satellite: u16,
+    /// On the receiver's own scale, on which more is stronger.
+    pub signal: u8,
+    /// It is part of the solution for time or position.
+    pub used: bool,
+}
+
+/// Whatever the receiver does not tell is empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Identity {
+    pub model: String,
+    pub serial: String,
+    pub software_part: String,
+    pub software_version: String,
+    pub software_revision: String,
+    pub software_date: String,
+    pub hardware_part: String,
+    pub manufactured: String,
+    pub options: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Antenna {
+    Ok,
+    /// A short circuit.
+    Overcurrent,
+    /// An open circuit.
+    Undercurrent,
+    NoBias,
+}
+
+impl Antenna {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Ok => "OK",
+            Self::Overcurrent => "overcurrent: look for a short in the antenna's cable",
+            Self::Undercurrent => "undercurrent: the antenna is unplugged, or fed by a splitter or amplifier",
+            Self::NoBias => "no bias voltage: supply the receiver's antenna power pin",
+        }
+    }
+}
+
+/// T-RAIM's verdict on the time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Solution {
+    Ok,
+    Alarm,
+    Unknown,
+}
+
+impl Solution {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Ok => "OK",
+            Self::Alarm => "alarm",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+/// Whether the sawtooth's sign fits the receiver's other figures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SignResult {
+    Agrees,
+    Disagrees,
+    CannotTell,
+}
+
+impl SignResult {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Agrees => "agrees",
+            Self::Disagrees => "disagrees",
+            Self::CannotTell => "cannot tell",
+        }
+    }
 }

@@ -1,10 +1,28 @@
-//! Antenna positions, in the units that Oncores use.
+//! Antenna positions, in milliarcseconds and centimetres.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
 pub const MILLIARCSECONDS_PER_DEGREE: f64 = 3_600_000.0;
+
+/// 90 degrees.
+const LARGEST_LATITUDE_MAS: u32 = 324_000_000;
+/// 180 degrees.
+const LARGEST_LONGITUDE_MAS: u32 = 648_000_000;
+/// The range in which receivers work.
+const HEIGHTS_CM: RangeInclusive<i32> = -100_000..=1_800_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PositionError {
+    #[error("a latitude lies between 90 degrees south and 90 north")]
+    Latitude,
+    #[error("a longitude lies between 180 degrees west and 180 east")]
+    Longitude,
+    #[error("a height lies between -1000 m and 18000 m")]
+    Height,
+}
 
 /// WGS-84, with the height above the ellipsoid.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -15,13 +33,13 @@ pub struct Position {
 }
 
 impl Position {
-    pub fn check(self) -> Result<Self, String> {
-        if self.latitude_mas.unsigned_abs() > 324_000_000 {
-            Err("a latitude lies between 90 degrees south and 90 north".into())
-        } else if self.longitude_mas.unsigned_abs() > 648_000_000 {
-            Err("a longitude lies between 180 degrees west and 180 east".into())
-        } else if !(-100_000..=1_800_000).contains(&self.height_cm) {
-            Err("a height lies between -1000 m and 18000 m".into())
+    pub fn check(self) -> Result<Self, PositionError> {
+        if self.latitude_mas.unsigned_abs() > LARGEST_LATITUDE_MAS {
+            Err(PositionError::Latitude)
+        } else if self.longitude_mas.unsigned_abs() > LARGEST_LONGITUDE_MAS {
+            Err(PositionError::Longitude)
+        } else if !HEIGHTS_CM.contains(&self.height_cm) {
+            Err(PositionError::Height)
         } else {
             Ok(self)
         }

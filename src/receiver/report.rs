@@ -15,7 +15,7 @@ pub struct Report {
     pub pulse_offset: Nanos,
     pub shape: PulseShape,
     /// The receiver has been asked about leap seconds and may still answer.
-    pub leap_news_awaited: bool,
+    pub leap_notice_awaited: bool,
     /// The receiver answers commands, so a reply can be timed.
     pub answers: bool,
 }
@@ -45,12 +45,14 @@ pub enum Integrity {
     Good,
     /// The receiver has time from satellites but cannot check it, and the operator has accepted that.
     CheckWaived,
-    TraimAlarm,
-    TraimUnknown,
-    TraimOff,
-    /// The T-RAIM message for this second did not arrive.
-    TraimMissing,
-    /// The receiver has a fix, but no T-RAIM.
+    /// The receiver's check, such as T-RAIM, finds the time wrong.
+    Alarm,
+    /// The check has too little to judge by.
+    CheckUndecided,
+    CheckOff,
+    /// The message with this second's result did not arrive.
+    CheckMissing,
+    /// The receiver has a fix, but no check at all.
     Unmonitored,
     NoSatellites,
     NoFix,
@@ -93,7 +95,7 @@ pub struct PulseShape {
 
 /// What a receiver says about leap seconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LeapNews {
+pub enum LeapNotice {
     /// `midnight` is the Unix time just after the leap, in any week era.
     Dated { midnight: i64, before: i64, after: i64 },
     /// +1, -1 or 0 seconds at the end of some June or December.

@@ -1,77 +1,106 @@
 //! Finds the receiver's baud rate and protocol.
+//!
+//! Each turn sends one probe, made of every allowed family's questions, and listens. The first rate is the likeliest, so
+//! the search returns to it after every two others. It ends at the first frame that shows a protocol.
 
-use std::collections::VecDeque;
-
-use super::framer::{Frame, Kind};
-use super::oncore::{self, Command, Id};
-use super::{Family, Heard, Output, Protocol, ReceiverSettings, novatel};
+use super::driver::{Discovery, Output};
+use super::family::{Attempt, Evidence, Family, Protocol};
+use super::frame::Frame;
+use super::health::Heard;
+use super::sentence;
+use super::settings::ReceiverSettings;
 use crate::time::{Monotonic, Nanos};
 
-/// Both families' factory setting.
+/// Most receivers' factory setting.
 pub const USUAL_BAUD: u32 = 9600;
-const NMEA_BAUD: u32 = 4800;
+/// The rate in the NMEA 0183 standard.
+pub const NMEA_BAUD: u32 = 4800;
 /// Tried in turn, with a return to the first rate after each pair.
 const OTHER_BAUDS: [u32; 6] = [NMEA_BAUD, 115_200, USUAL_BAUD, 19_200, 38_400, 57_600];
-/// An Oncore answers with its next second's messages, and its longest reply takes 0.3 s.
+/// The first rate, and a pair of others.
+const TURNS_IN_A_ROUND: usize = 3;
+/// How long a turn lasts. A receiver may answer only with its next second's messages, which take up to 0.3 s.
 const DWELL: Nanos = Nanos::millis(2_200);
 /// Probes at the old rate after a receiver falls silent: a stall or a reboot is likelier than a new rate.
-const LOYAL_PROBES: usize = 8;
-/// Replies come in any order, so one to @@Gd may follow the others by this much.
+const PROBES_AFTER_SILENCE: usize = 8;
+/// Fewer are sent if bytes come that make no sense at that rate.
+const PROBES_AFTER_GARBAGE: usize = 2;
+/// Replies come in any order, so one that shows the protocol may follow the others by this much.
 const REPLIES_SPREAD: Nanos = Nanos::millis(300);
+/// Long enough for a short command to leave the port before the rate changes.
+const TIME_TO_SEND: Nanos = Nanos::millis(200);
 
 #[derive(Debug)]
 pub struct Search {
     pub baud: u32,
     pub heard: Heard,
     pub deadline: Monotonic,
-    /// When the last few lines were sent at this rate. A NovAtel owes a prompt for each.
-    pub lines: VecDeque<Monotonic>,
-    pub follows_silence: bool,
-    home: u32,
+    /// Those that the settings allow.
+    families: Vec<&'static dyn Family>,
+    may_change_receiver: bool,
+    /// When the last few line ends were sent at this rate.
+    lines_sent: Vec<Monotonic>,
+    follows_silence: bool,
+    first_baud: u32,
     /// The receiver that has just fallen silent.
     lost: Option<Protocol>,
-    /// An Oncore has answered, but not in a way that shows its generation.
-    oncore_answered: bool,
+    /// A receiver has answered, but not in a way that shows its protocol.
+    presumed: Option<Protocol>,
     probes: usize,
     turn: usize,
 }
 
 impl Search {
-    pub fn new(baud: u32, lost: Option<Protocol>, now: Monotonic) -> Self {
+    pub fn new(families: Vec<&'static dyn Family>, baud: u32, lost: Option<Protocol>, now: Monotonic) -> Self {
         Self {
             baud,
             heard: Heard::Nothing,
             deadline: now,
-            lines: VecDeque::new(),
+            families,
+            may_change_receiver: true,
+            lines_sent: Vec::new(),
             follows_silence: lost.is_some(),
-            home: baud,
+            first_baud: baud,
             lost,
-            oncore_answered: false,
+            presumed: None,
             probes: 0,
             turn: 0,
         }
     }
 
-    /// Call before `tick`. An Oncore that answers, but not to @@Gd, probably has eight channels.
-    pub fn presumed(&self, now: Monotonic) -> Option<Protocol> {
-        (self.oncore_answered && now >= self.deadline).then_some(Protocol::Oncore8)
+    /// From now on, sends only questions, and so leaves a receiver in NMEA mode.
+    pub fn ask_only(&mut self) {
+        self.may_change_receiver = false;
     }
 
-    pub fn tick(&mut self, options: &ReceiverSettings, now: Monotonic, out: &mut Vec<Output>) {
+    /// Call before `tick`. The likeliest protocol of a receiver whose answers have not shown it.
+    pub fn presumed(&self, now: Monotonic) -> Option<Protocol> {
+        self.presumed.filter(|_| now >= self.deadline)
+    }
+
+    pub fn discovery(&self, protocol: Protocol, now: Monotonic) -> Discovery {
+        let lines_sent = self.lines_sent.clone();
+        Discovery { protocol, baud: self.baud, at: now, follows_silence: self.follows_silence, lines_sent }
+    }
+
+    pub fn tick(&mut self, settings: &ReceiverSettings, now: Monotonic, out: &mut Vec<Output>) {
         if now < self.deadline {
             return;
         }
-        let loyal = self.lost.is_some() && self.probes < if self.heard == Heard::Nothing { LOYAL_PROBES } else { 2 };
-        if self.probes > 0 && !loyal {
+        if self.probes > 0 && !self.waits_for_lost_receiver() {
             self.lost = None;
-            let baud = self.next_baud(options);
+            let baud = self.next_baud(settings);
             self.switch(baud, out);
         }
         self.probes += 1;
         self.deadline = now + DWELL;
-        let probe = self.probe(options);
-        self.lines.retain(|&sent| now - sent < DWELL.times(3));
-        self.lines.extend(probe.iter().filter(|&&byte| byte == b'\r').map(|_| now));
+        let probe = self.probe();
+        self.lines_sent.retain(|&sent| now - sent < DWELL.times(3));
+        for &byte in &probe {
+            if byte == b'\r' {
+                self.lines_sent.push(now);
+            }
+        }
         out.push(Output::Send(probe));
     }
 
@@ -79,80 +108,93 @@ impl Search {
         self.heard = self.heard.max(Heard::Garbage);
     }
 
+    /// Gives the protocol, if this frame settles it.
     pub fn hear(
         &mut self,
         frame: Frame,
-        options: &ReceiverSettings,
+        settings: &ReceiverSettings,
         now: Monotonic,
         out: &mut Vec<Output>,
     ) -> Option<Protocol> {
-        let found = match frame.kind {
-            Kind::Oncore => {
-                self.note_oncore_reply(frame, options, now);
-                oncore::protocol_of(frame.bytes).or(self.lost.filter(|lost| lost.is_oncore()))
+        if sentence::is_nmea(frame) {
+            self.heard = Heard::Nmea;
+            self.leave_nmea(settings, now, out);
+            return None;
+        }
+        let family = *self.families.iter().find(|family| family.owns(frame))?;
+        match family.recognise(frame)? {
+            Evidence::Protocol(protocol) => return Some(protocol),
+            Evidence::Answer { presumed } if !settings.passive && self.presumed.is_none() => {
+                self.presumed = Some(presumed);
+                self.deadline = now + REPLIES_SPREAD;
             }
-            Kind::Sentence if frame.bytes.starts_with(b"$G") || frame.bytes.starts_with(b"$PMOT") => {
-                self.heard = Heard::Nmea;
-                self.leave_nmea(options, now, out);
-                None
-            }
-            _ => novatel::protocol_of(frame),
-        };
-        found.filter(|protocol| options.allows(if protocol.is_oncore() { Family::Oncore } else { Family::Novatel }))
+            Evidence::Answer { .. } | Evidence::Family => {}
+        }
+        self.lost.filter(|lost| lost.family == family)
     }
 
-    fn note_oncore_reply(&mut self, frame: Frame, options: &ReceiverSettings, now: Monotonic) {
-        let was_asked = !options.passive && options.allows(Family::Oncore);
-        if was_asked && !self.oncore_answered && matches!(Id::of(frame.bytes), Some(Id::Aw | Id::As)) {
-            self.oncore_answered = true;
-            self.deadline = now + REPLIES_SPREAD;
+    fn waits_for_lost_receiver(&self) -> bool {
+        let most_probes = if self.heard == Heard::Nothing { PROBES_AFTER_SILENCE } else { PROBES_AFTER_GARBAGE };
+        self.lost.is_some() && self.probes < most_probes
+    }
+
+    fn command_to_leave_nmea(&self, baud: u32, settings: &ReceiverSettings) -> Option<&'static [u8]> {
+        if settings.passive {
+            return None;
         }
+        self.families.iter().find_map(|family| family.leave_nmea(baud))
     }
 
     /// The command has no reply. The rate changes once it has had time to leave the port.
-    fn leave_nmea(&mut self, options: &ReceiverSettings, now: Monotonic, out: &mut Vec<Output>) {
-        if options.passive || !options.allows(Family::Oncore) || ![NMEA_BAUD, USUAL_BAUD].contains(&self.baud) {
+    fn leave_nmea(&mut self, settings: &ReceiverSettings, now: Monotonic, out: &mut Vec<Output>) {
+        if !self.may_change_receiver {
             return;
         }
-        out.push(Output::Send(oncore::LEAVE_NMEA.to_vec()));
-        if self.baud == NMEA_BAUD && self.deadline > now + Nanos::millis(200) {
-            log::info!("heard NMEA at {NMEA_BAUD} baud; asking the receiver to speak Motorola binary");
-            (self.home, self.turn) = (USUAL_BAUD, 2);
-            self.deadline = now + Nanos::millis(200);
+        let Some(command) = self.command_to_leave_nmea(self.baud, settings) else { return };
+        out.push(Output::Send(command.to_vec()));
+        if self.baud == NMEA_BAUD && self.deadline > now + TIME_TO_SEND {
+            log::info!("heard NMEA at {NMEA_BAUD} baud; asking the receiver to speak its binary protocol");
+            // The next turn starts a round, at the rate that the receiver goes to.
+            self.first_baud = USUAL_BAUD;
+            self.turn = TURNS_IN_A_ROUND - 1;
+            self.deadline = now + TIME_TO_SEND;
         }
     }
 
-    fn next_baud(&mut self, options: &ReceiverSettings) -> u32 {
+    fn next_baud(&mut self, settings: &ReceiverSettings) -> u32 {
         self.turn += 1;
-        let (round, place) = (self.turn / 3, self.turn % 3);
-        let may_be_nmea = !options.passive && options.allows(Family::Oncore);
-        match options.baud {
-            _ if place == 0 => self.home,
-            Some(_) if place == 1 && may_be_nmea => NMEA_BAUD,
+        let round = self.turn / TURNS_IN_A_ROUND;
+        let place = self.turn % TURNS_IN_A_ROUND;
+        if place == 0 {
+            return self.first_baud;
+        }
+        let may_be_in_nmea_mode = self.command_to_leave_nmea(NMEA_BAUD, settings).is_some();
+        match settings.baud {
+            Some(_) if place == 1 && may_be_in_nmea_mode => NMEA_BAUD,
             Some(fixed) => fixed,
-            None => OTHER_BAUDS[(2 * (round % 3) + place - 1) % OTHER_BAUDS.len()],
+            None => {
+                let others_tried = round * (TURNS_IN_A_ROUND - 1) + place - 1;
+                OTHER_BAUDS[others_tried % OTHER_BAUDS.len()]
+            }
         }
     }
 
     fn switch(&mut self, baud: u32, out: &mut Vec<Output>) {
         if baud != self.baud {
             self.baud = baud;
-            self.lines.clear();
+            self.lines_sent.clear();
             out.push(Output::Baud(baud));
         }
     }
 
-    /// Only questions. A NovAtel answers the line ends with its prompt.
-    fn probe(&self, options: &ReceiverSettings) -> Vec<u8> {
-        if !options.allows(Family::Oncore) || (self.probes == 1 && self.lost.is_some_and(|lost| !lost.is_oncore())) {
-            return novatel::EMPTY_LINE.to_vec();
+    fn probe(&self) -> Vec<u8> {
+        let attempt = Attempt { baud: self.baud, number: self.probes, may_change_receiver: self.may_change_receiver };
+        let mut probe = Vec::new();
+        match self.lost {
+            // It has probably only stalled, and need not be sent other families' bytes.
+            Some(lost) if self.probes == 1 => lost.family.add_probe(attempt, &mut probe),
+            _ => self.families.iter().for_each(|family| family.add_probe(attempt, &mut probe)),
         }
-        if self.baud == NMEA_BAUD {
-            // An Oncore in NMEA mode may have every sentence switched off.
-            return oncore::LEAVE_NMEA.to_vec();
-        }
-        // Only 12-channel receivers answer @@Gd. The other question takes turns, in case the firmware lacks one.
-        let second = if self.probes.is_multiple_of(2) { Id::As } else { Id::Aw };
-        [Id::Gd, second].into_iter().filter_map(|id| Command::Ask(id).encode().ok()).flatten().collect()
+        probe
     }
 }

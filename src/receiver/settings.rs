@@ -1,15 +1,30 @@
 //! What the operator asks of the receiver.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
-use super::Position;
-use super::oncore::PulseMode;
+use serde::Serialize;
+
+use super::family::Family;
+use super::position::Position;
 use crate::time::Nanos;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
-    Oncore,
-    Novatel,
+// The widest values that every receiver with such a setting accepts.
+pub const TRAIM_LIMIT_NS: RangeInclusive<u32> = 300..=1_000_000;
+pub const CABLE_DELAY_NS: RangeInclusive<u32> = 0..=999_999;
+pub const PULSE_OFFSET_NS: RangeInclusive<u32> = 0..=999_999_999;
+pub const MASK_ANGLE_DEGREES: RangeInclusive<u32> = 0..=89;
+
+/// When the receiver pulses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PulseMode {
+    Off,
+    Always,
+    /// While it tracks a satellite.
+    Tracking,
+    /// While T-RAIM approves.
+    Traim,
 }
 
 /// Held positions, by the receiver's serial number.
@@ -18,7 +33,7 @@ pub type SavedPositions = BTreeMap<String, Position>;
 /// `None` means "find out" for the first two, and "leave it as it is" for the rest.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReceiverSettings {
-    pub family: Option<Family>,
+    pub family: Option<&'static dyn Family>,
     pub baud: Option<u32>,
     pub passive: bool,
     pub traim_limit: Nanos,
@@ -33,7 +48,7 @@ pub struct ReceiverSettings {
     /// Bit 0 ionosphere, bit 1 troposphere.
     pub atmosphere: Option<u8>,
     pub position: Option<Position>,
-    /// The pulse has the clock offset that a TIME log reports, even if the receiver is not known to be a NovAtel.
+    /// The pulse has the clock offset that a TIME log reports, even if the receiver is not known to be genuine.
     pub trust_clock_offset: bool,
 }
 
@@ -58,7 +73,7 @@ impl Default for ReceiverSettings {
 }
 
 impl ReceiverSettings {
-    pub fn allows(&self, family: Family) -> bool {
-        self.family.is_none_or(|chosen| chosen == family)
+    pub fn allows(&self, family: &dyn Family) -> bool {
+        self.family.is_none_or(|chosen| chosen.key() == family.key())
     }
 }

@@ -15,8 +15,7 @@ use super::stored::{Continuation, LeapTable};
 use super::version1;
 use crate::engine::{Action, Engine, EngineSettings, Event};
 use crate::pairing::Verdict;
-use crate::receiver::oncore::Identity;
-use crate::receiver::{Health, novatel};
+use crate::receiver::{FAMILIES, Health, Identity};
 use crate::time::{Monotonic, Nanos};
 
 /// Verdicts dated closer together than this are about the same second.
@@ -132,7 +131,9 @@ impl Rerun {
         self.listen_only();
         self.arbiter.begin_mid_run();
         self.identity = continuation.identity.map(Into::into);
-        if self.identity.as_ref().is_some_and(novatel::is_a_novatel) {
+        if let Some(identity) = &self.identity
+            && FAMILIES.iter().any(|family| family.trusts_clock_offset_of(identity))
+        {
             self.engine.trust_clock_offset();
         }
         if let Some(leap) = continuation.leap {

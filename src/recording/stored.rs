@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{self, Engine};
 use crate::pairing;
-use crate::receiver::{self, oncore};
+use crate::receiver;
 use crate::time;
 use time::{Era, Nanos};
 
@@ -89,6 +89,29 @@ pub struct Identity {
     software_revision: String,
 }
 
+/// Stored as its key, which is also what the `receiver` setting takes.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+struct Family(&'static dyn receiver::Family);
+
+#[derive(Debug, thiserror::Error)]
+#[error("unknown receiver family `{0}`")]
+struct UnknownFamily(String);
+
+impl From<Family> for String {
+    fn from(family: Family) -> Self {
+        family.0.key().to_owned()
+    }
+}
+
+impl TryFrom<String> for Family {
+    type Error = UnknownFamily;
+
+    fn try_from(key: String) -> Result<Self, UnknownFamily> {
+        receiver::family_named(&key).map(Self).ok_or(UnknownFamily(key))
+    }
+}
+
 /// Declares a stored enum with the same variants as the engine's, and the name that each is stored under.
 macro_rules! stored_enum {
     ($name:ident for $live:ty { $($variant:ident = $stored:literal),* $(,)? }) => {
@@ -129,8 +152,7 @@ macro_rules! stored_struct {
     };
 }
 
-stored_enum!(Family for receiver::Family { Oncore = "oncore", Novatel = "novatel" });
-stored_enum!(PulseMode for oncore::PulseMode { Off = "off", Always = "always", Tracking = "tracking", Traim = "traim" });
+stored_enum!(PulseMode for receiver::PulseMode { Off = "off", Always = "always", Tracking = "tracking", Traim = "traim" });
 stored_struct!(Position for receiver::Position { latitude_mas: i32, longitude_mas: i32, height_cm: i32 });
 stored_struct!(Leap for time::Leap { midnight: i64, before: i64, after: i64 });
 
@@ -195,7 +217,7 @@ impl From<receiver::ReceiverSettings> for ReceiverOptions {
             trust_clock_offset,
         } = options;
         Self {
-            family: family.map(Into::into),
+            family: family.map(Family),
             baud,
             passive,
             traim_limit: traim_limit.0,
@@ -215,7 +237,7 @@ impl From<receiver::ReceiverSettings> for ReceiverOptions {
 impl From<ReceiverOptions> for receiver::ReceiverSettings {
     fn from(stored: ReceiverOptions) -> Self {
         Self {
-            family: stored.family.map(Into::into),
+            family: stored.family.map(|family| family.0),
             baud: stored.baud,
             passive: stored.passive,
             traim_limit: Nanos(stored.traim_limit),
@@ -269,7 +291,7 @@ impl From<LeapTable> for time::LeapTable {
     }
 }
 
-impl From<Identity> for oncore::Identity {
+impl From<Identity> for receiver::Identity {
     fn from(stored: Identity) -> Self {
         let Identity { model, serial, software_version, software_revision } = stored;
         Self { model, serial, software_version, software_revision, ..Self::default() }

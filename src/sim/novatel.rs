@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::{BILLION, Model, Pulse, Second};
-use crate::receiver::framer::xor;
 use crate::receiver::novatel::crc32;
+use crate::receiver::xor;
 use crate::time::{DAY, GPS_EPOCH, WEEK};
 
 #[derive(Clone, Debug)]

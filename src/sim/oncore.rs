@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 pub use firmware::Variant;
 
 use super::{Model, Pulse, Second};
-use crate::receiver::framer::xor;
+use crate::receiver::xor;
 use crate::time::{Civil, ERA, UtcSecond};
 
 type Name = [u8; 2];

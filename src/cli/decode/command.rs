@@ -4,11 +4,15 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::PathBuf;
 
-use crate::cli::decode::Decoder;
+use super::capture::CaptureDecoder;
+use super::output;
 use crate::cli::{Outcome, in_file, remark};
-use crate::receiver::framer::Framer;
+use crate::receiver::FrameCounts;
 use crate::support::capture::unwrap_text;
-use crate::time::{Era, Monotonic};
+use crate::time::Era;
+
+/// In bytes.
+const LONGEST_READ: usize = 1 << 16;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,40 +31,29 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         Some("-") => Box::new(io::stdin().lock()),
         _ => Box::new(BufReader::new(File::open(&args.file).map_err(in_file(&args.file))?)),
     };
-    let (mut input, mut out) = (unwrap_text(input).map_err(in_file(&args.file))?, BufWriter::new(out));
-    let (mut framer, mut decoder, mut decoded, mut buffer) =
-        (Framer::default(), Decoder::new(args.not_before), Vec::new(), vec![0; 1 << 16]);
+    let mut input = unwrap_text(input).map_err(in_file(&args.file))?;
+    let mut out = BufWriter::new(out);
+    let mut decoder = CaptureDecoder::default();
+    let mut buffer = vec![0; LONGEST_READ];
+    let format = if args.json { output::json } else { output::line };
     let mut ended = false;
     while !ended {
         let length = input.read(&mut buffer).map_err(in_file(&args.file))?;
         ended = length == 0;
-        framer.push(&buffer[..length], Monotonic(0));
-        while let Some(frame) = if ended { framer.next_at_end() } else { framer.next(Monotonic(0)) } {
-            decoder.take(frame, &mut decoded);
-        }
-        if ended {
-            decoder.finish(&mut decoded);
-        }
-        for message in decoded.drain(..) {
-            writeln!(
-                out,
-                "{}",
-                if args.json { serde_json::to_string(&message).map_err(io::Error::from)? } else { message.line() }
-            )?;
+        let messages = if ended { decoder.finish() } else { decoder.push(&buffer[..length]) };
+        for message in &messages {
+            writeln!(out, "{}", format(message, args.not_before).map_err(io::Error::from)?)?;
         }
         out.flush()?;
     }
-    let tally = framer.tally();
-    let sign = decoder.sign().map(|sign| format!("sawtooth sign check: {}", sign.describe()));
-    let counts = format!(
-        "{} frames, {} bad checksums, {} skipped bytes",
-        tally.frames, tally.bad_checksums, tally.skipped_bytes
-    );
-    for summary in sign.into_iter().chain([counts]) {
-        if args.json { remark(&summary) } else { writeln!(out, "{summary}")? }
+    let FrameCounts { frames, bad_checksums, skipped_bytes } = decoder.counts();
+    let mut summary = decoder.conclusions();
+    summary.push(format!("{frames} frames, {bad_checksums} bad checksums, {skipped_bytes} skipped bytes"));
+    for line in summary {
+        if args.json { remark(&line) } else { writeln!(out, "{line}")? }
     }
     out.flush()?;
-    if tally.frames == 0 && tally.skipped_bytes > 0 {
+    if frames == 0 && skipped_bytes > 0 {
         remark(
             "No Oncore or NovAtel message was found. Was it captured at the right baud rate, with the port in raw mode?",
         );

@@ -1,9 +1,7 @@
 //! Captures of a receiver's output: raw, or as a hex dump; and what their frames mean.
 
+pub mod capture;
 mod command;
-#[path = "../../receiver/oncore/decoder.rs"]
-mod decoder;
-mod line;
+pub mod output;
 
 pub use command::{Args, run};
-pub use decoder::Decoder;

@@ -11,8 +11,6 @@ use crate::time::{Monotonic, Nanos};
 
 /// With this much delay, other traffic soon pushes a message past the next pulse.
 const SLOW: Nanos = Nanos::millis(500);
-/// An Oncore's message comes this long after an edge only if that edge ended the pulse before.
-const AFTER_TRAILING_EDGE: Nanos = Nanos::millis(750);
 
 impl PulseInput {
     fn times(&self, slope: Slope) -> impl DoubleEndedIterator<Item = Monotonic> {
@@ -150,11 +148,12 @@ fn delay(facts: &Facts, input: Option<&PulseInput>, findings: &mut Findings) {
         return findings.add(Skipped, "delay", "it takes both pulses and time messages to measure");
     };
     let could_be_inverted = facts.daemon.is_none() && input.is_some_and(|input| input.width(slope).is_none());
-    if delay > AFTER_TRAILING_EDGE
+    if let Some(shape) = facts.reports.last().map(|report| report.shape)
+        && delay > shape.longest_latency
         && could_be_inverted
-        && facts.health.protocol.is_some_and(|protocol| protocol.is_oncore())
     {
-        let fix = format!("so that edge ends the 200 ms pulse: it is inverted. Use --edge {}", slope.other().name());
+        let other = slope.other().name();
+        let fix = format!("so that edge ends the {} pulse: it is inverted. Use --edge {other}", shape.width);
         findings.add(Failure, "delay", format!("messages start {delay} after the {} edge, {fix}", slope.name()));
     } else if delay > SLOW {
         findings.add(Warning, "delay", format!("messages start {delay} after the pulse; at 1 s they are withheld. Send less on this port, or raise `baud`"));

@@ -3,8 +3,7 @@
 use super::Grade::{Failure, Good, Skipped, Warning};
 use super::{Facts, Findings};
 use crate::pairing::{Reason, integrity_is_good};
-use crate::receiver::oncore::{Antenna, Id, Message, Setting};
-use crate::receiver::{Heard, Integrity, Label, Report, SetupState, TRAIM_UNKNOWN_WARNING};
+use crate::receiver::{Antenna, Integrity, Label, Report, SetupState, TRAIM_UNKNOWN_WARNING};
 use crate::time::UtcSecond;
 
 pub fn advice(reason: Reason) -> String {
@@ -22,7 +21,7 @@ pub fn port(facts: &Facts, findings: &mut Findings) {
         );
     };
     match (&facts.port_error, &facts.daemon, &facts.port_holders) {
-        (Some(error), ..) => return findings.add(Failure, "port", error),
+        (Some(error), ..) => return findings.add(Failure, "port", error.to_string()),
         (_, Some(status), _) => {
             findings.add(
                 Good,
@@ -36,44 +35,20 @@ pub fn port(facts: &Facts, findings: &mut Findings) {
         }
         _ => findings.add(Good, "port", format!("{serial} opens; no ppsfeed is running on it")),
     }
-    match (facts.health.protocol, facts.health.heard) {
-        (Some(protocol), _) => {
-            let model =
-                facts.health.identity.as_ref().map_or(String::new(), |identity| format!(", model {}", identity.model));
-            findings.add(Good, "protocol", format!("{} at {} baud{model}", protocol.name(), facts.health.baud));
-        }
-        (None, Heard::Nmea) => findings.add(Failure, "protocol", advice(Reason::Nmea)),
-        (None, Heard::Garbage) => findings.add(Failure, "protocol", advice(Reason::Garbage)),
-        (None, _) => findings.add(Failure, "protocol", advice(Reason::ReceiverSilent)),
-    }
+    let health = &facts.health;
+    let Some(protocol) = health.protocol else {
+        return findings.add(Failure, "protocol", advice(health.heard.into()));
+    };
+    let model = health.identity.as_ref().map_or(String::new(), |identity| format!(", model {}", identity.model));
+    findings.add(Good, "protocol", format!("{} at {} baud{model}", protocol.name, health.baud));
 }
 
 pub fn condition(facts: &Facts, findings: &mut Findings) {
     let health = &facts.health;
-    match health.antenna {
-        None => findings.add(Skipped, "antenna", "the receiver has not reported on it"),
-        Some(Antenna::Ok) => {
-            findings.add(Good, "antenna", format!("OK; {} satellites tracked", health.satellites_tracked.unwrap_or(0)))
-        }
-        Some(antenna @ Antenna::Undercurrent) if health.satellites_tracked > Some(0) => {
-            findings.add(Warning, "antenna", antenna.describe())
-        }
-        Some(antenna) => findings.add(Failure, "antenna", antenna.describe()),
-    }
-    match (&facts.daemon, facts.reports.last()) {
-        (Some(status), _) => match &status.withholding {
-            Some(why) => findings.add(Failure, "time", format!("withholding: {}. {}", why.cause, why.fix)),
-            None if health.allow_traim_unknown => findings.add(Good, "time", status.headline()),
-            None => findings.add(Good, "time", format!("{}; T-RAIM or the clock model approves", status.headline())),
-        },
-        (None, Some(report)) => time(facts, report, findings),
-        (None, None) if facts.settings.receiver.passive && health.protocol.is_some() => {
-            findings.add(Failure, "time", advice(Reason::NoMessage))
-        }
-        (None, None) if facts.messages.get(&Id::Cg) == Some(&Message::Setting(Setting::Running(false))) => {
-            findings.add(Skipped, "T-RAIM", "the receiver is idle; ppsfeed wakes it, so ask again while that runs")
-        }
-        (None, None) => findings.add(Skipped, "T-RAIM", "no time message was heard; ask again while ppsfeed runs"),
+    antenna(facts, findings);
+    time(facts, findings);
+    for warning in &health.warnings {
+        findings.add(Warning, "receiver", warning);
     }
     for warning in health.setup_warnings() {
         findings.add(Warning, "settings", warning);
@@ -90,59 +65,85 @@ pub fn condition(facts: &Facts, findings: &mut Findings) {
     }
 }
 
-/// Measuring it switches the receiver's time scale, which the doctor leaves alone.
-fn offset_must_be_measured(facts: &Facts) -> bool {
-    let has_almanac = matches!(facts.messages.get(&Id::Ea), Some(Message::Fix(fix)) if !fix.status.cold_start);
-    has_almanac && !facts.messages.contains_key(&Id::Bo) && !facts.settings.receiver.passive
+fn antenna(facts: &Facts, findings: &mut Findings) {
+    let tracked = facts.health.satellites_tracked.unwrap_or(0);
+    match facts.health.antenna {
+        None => findings.add(Skipped, "antenna", "the receiver has not reported on it"),
+        Some(Antenna::Ok) => findings.add(Good, "antenna", format!("OK; {tracked} satellites tracked")),
+        Some(antenna @ Antenna::Undercurrent) if tracked > 0 => findings.add(Warning, "antenna", antenna.describe()),
+        Some(antenna) => findings.add(Failure, "antenna", antenna.describe()),
+    }
 }
 
-fn time(facts: &Facts, report: &Report, findings: &mut Findings) {
-    let settings = &facts.settings;
-    match integrity_is_good(report.integrity, settings.pairing.allow_no_traim).err() {
-        None if report.integrity != Integrity::Good => {
-            findings.add(Warning, "T-RAIM", "it is not checking the time, which the settings allow")
+/// What this receiver's check of its own time is called.
+fn check_name(facts: &Facts) -> &'static str {
+    facts.health.protocol.map_or("time", |protocol| protocol.family.integrity_check())
+}
+
+fn time(facts: &Facts, findings: &mut Findings) {
+    let check = check_name(facts);
+    if let Some(status) = &facts.daemon {
+        match &status.withholding {
+            Some(why) => findings.add(Failure, "time", format!("withholding: {}. {}", why.cause, why.fix)),
+            None if facts.health.allow_traim_unknown || facts.health.protocol.is_none() => {
+                findings.add(Good, "time", status.headline())
+            }
+            None => findings.add(Good, "time", format!("{}; the receiver's {check} approves", status.headline())),
         }
-        None => findings.add(Good, "T-RAIM", "the receiver vouches for its time"),
-        Some(_)
-            if !settings.receiver.passive
-                && matches!(
-                    report.integrity,
-                    Integrity::TraimOff | Integrity::TraimMissing | Integrity::Unmonitored
-                ) =>
-        {
-            findings.add(
-                Skipped,
-                "T-RAIM",
-                "it is not reporting; ppsfeed switches it on, so ask again while that runs",
-            );
-        }
-        Some(reason) => findings.add(Failure, "T-RAIM", advice(reason)),
+    } else if let Some(report) = facts.reports.last() {
+        integrity(facts, report.integrity, findings);
+        leftover_settings(facts, report, findings);
+        date(facts, report.label, findings);
+    } else if facts.settings.receiver.passive && facts.health.protocol.is_some() {
+        findings.add(Failure, "time", advice(Reason::NoMessage));
+    } else {
+        let why = facts.explanations.no_time_message;
+        findings.add(Skipped, check, why.unwrap_or("no time message was heard; ask again while ppsfeed runs"));
     }
+}
+
+fn integrity(facts: &Facts, integrity: Integrity, findings: &mut Findings) {
+    let check = check_name(facts);
+    let is_silent = matches!(integrity, Integrity::CheckOff | Integrity::CheckMissing | Integrity::Unmonitored);
+    match integrity_is_good(integrity, facts.settings.pairing.allow_no_traim).err() {
+        None if integrity == Integrity::Good => findings.add(Good, check, "the receiver finds its time good"),
+        None => findings.add(Warning, check, "it is not checking the time, which the settings allow"),
+        Some(_) if is_silent && !facts.settings.receiver.passive => {
+            findings.add(Skipped, check, "it is not reporting; ppsfeed switches it on, so ask again while that runs");
+        }
+        Some(reason) => findings.add(Failure, check, advice(reason)),
+    }
+}
+
+fn leftover_settings(facts: &Facts, report: &Report, findings: &mut Findings) {
+    let settings = &facts.settings.receiver;
     // The daemon puts these right, unless it may not write.
-    let leftover = if settings.receiver.passive { Failure } else { Warning };
+    let grade = if settings.passive { Failure } else { Warning };
     match report.setup {
-        SetupState::HundredPps => findings.add(leftover, "settings", advice(Reason::HundredPps)),
-        SetupState::LocalTime => findings.add(leftover, "settings", advice(Reason::LocalTime)),
-        _ if report.pulse_offset != settings.receiver.pulse_offset => {
+        SetupState::HundredPps => findings.add(grade, "settings", advice(Reason::HundredPps)),
+        SetupState::LocalTime => findings.add(grade, "settings", advice(Reason::LocalTime)),
+        _ if report.pulse_offset != settings.pulse_offset => {
             let offset = report.pulse_offset;
             findings.add(
-                leftover,
+                grade,
                 "settings",
                 format!("the receiver has a pulse offset of {offset} left in it; ppsfeed resets it unless `passive`"),
             );
         }
         _ => {}
     }
-    match report.label {
-        Label::UtcUnknown { .. } if offset_must_be_measured(facts) => findings.add(
-            Skipped,
-            "date",
-            "the receiver has an almanac, but no @@Bo to give the UTC offset; ppsfeed measures it, so ask again while that runs",
-        ),
-        Label::UtcUnknown { .. } => findings.add(Failure, "date", advice(Reason::UtcUnknown)),
+}
+
+fn date(facts: &Facts, label: Label, findings: &mut Findings) {
+    match label {
+        Label::UtcUnknown { .. } => match facts.explanations.utc_unknown {
+            Some(why) if !facts.settings.receiver.passive => findings.add(Skipped, "date", why),
+            _ => findings.add(Failure, "date", advice(Reason::UtcUnknown)),
+        },
         Label::OutOfRange => findings.add(Failure, "date", advice(Reason::BadLabel)),
         Label::Utc { second: UtcSecond { unix, .. }, .. } | Label::Gps { calendar: unix, .. } => {
-            let (shown, meant) = (UtcSecond::at(unix).date(), UtcSecond::at(settings.pairing.era.resolve(unix)).date());
+            let shown = UtcSecond::at(unix).date();
+            let meant = UtcSecond::at(facts.settings.pairing.era.resolve(unix)).date();
             let rollover = format!(
                 "week rollover: the receiver's {shown} is taken as {meant}. If that is wrong, set `not_before`"
             );

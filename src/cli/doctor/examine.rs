@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::check_card::CardFacts;
 use super::facts::{Facts, PulseInput, SegmentFacts};
+use super::listen::{LISTEN, listen};
 use super::time_daemons;
-use crate::cli::session::Conversation;
 use crate::config::Settings;
 use crate::daemon::status::Status;
 use crate::device::DeviceError;
@@ -15,18 +15,11 @@ use crate::device::host_clock;
 use crate::device::pulse::devices::{self, Device};
 use crate::device::pulse::kernel::KernelPps;
 use crate::device::pulse::{Origin, RawEdge, Slope, Source, phc};
-use crate::device::serial::{self, Port};
+use crate::device::serial;
 use crate::device::sys::shm::SegmentId;
 use crate::ntp::{segments, sock};
 use crate::pairing::Polarity;
-use crate::receiver::framer::{Framer, Kind};
-use crate::receiver::oncore::{Command, Id, Message};
-use crate::receiver::search::USUAL_BAUD;
-use crate::receiver::{Output, Protocol, Receiver, ReceiverSettings, SavedPositions};
-use crate::time::{HostTime, Monotonic, Nanos};
-
-/// Long enough for a reply, and for two pulses.
-const LISTEN: Nanos = Nanos::millis(2_600);
+use crate::time::{HostTime, Monotonic};
 
 /// `daemon` is the status of whichever daemon is running.
 pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
@@ -129,77 +122,6 @@ fn collect_edges(input: &mut PulseInput, source: Option<KernelPps>, started: Mon
             input.edges.push((placed(stamp), if polarity == Polarity::Chosen { Slope::Assert } else { Slope::Clear }));
         }
     }
-}
-
-fn listen(serial: &Path, facts: &mut Facts) -> Result<(), String> {
-    let options = facts.settings.receiver.clone();
-    let port =
-        Port::open(serial, options.baud.unwrap_or(USUAL_BAUD), !options.passive).map_err(|error| error.to_string())?;
-    facts.port_holders = serial::other_holders(serial);
-    let mut conversation = Conversation::new(port);
-    let heard = conversation.find(&options, false).and_then(|found| match found {
-        Ok((protocol, baud)) => {
-            question(&conversation, protocol, ReceiverSettings { baud: Some(baud), ..options }, facts)
-        }
-        Err(heard) => {
-            facts.health.heard = heard;
-            Ok(())
-        }
-    });
-    conversation.port.restore();
-    heard
-}
-
-fn question(
-    conversation: &Conversation,
-    protocol: Protocol,
-    options: ReceiverSettings,
-    facts: &mut Facts,
-) -> Result<(), String> {
-    let (may_ask, baud) = (protocol.is_oncore() && !options.passive, options.baud.unwrap_or_default());
-    let mut receiver = Receiver::new(ReceiverSettings { passive: true, ..options }, SavedPositions::new());
-    receiver.opened_on(protocol, host_clock::monotonic());
-    let (periodic, own): (_, &[Id]) = if protocol == Protocol::Oncore12 {
-        ([Id::Ha, Id::Hn], &[Id::Gd, Id::Ge])
-    } else {
-        ([Id::Ea, Id::En], &[Id::At, Id::Bo, Id::Cg])
-    };
-    let ask = |ids: &[Id]| conversation.send(&ids.iter().copied().map(Command::Ask).collect::<Vec<_>>());
-    if may_ask {
-        ask(&[own, &[Id::Aw, Id::Ay, Id::AP, Id::As, Id::Cj]].concat())?;
-    }
-    hear(conversation, &mut receiver, facts)?;
-    // Asking for a periodic message stops its repeats, so that is done only where none were heard.
-    if may_ask && !facts.messages.contains_key(&periodic[0]) {
-        let unheard: Vec<Id> = periodic.into_iter().filter(|id| !facts.messages.contains_key(id)).collect();
-        ask(&unheard)?;
-    }
-    hear(conversation, &mut receiver, facts)?;
-    (facts.health.protocol, facts.health.baud) = (Some(protocol), baud);
-    Ok(())
-}
-
-fn hear(conversation: &Conversation, receiver: &mut Receiver, facts: &mut Facts) -> Result<(), String> {
-    let (end, mut outputs) = (host_clock::monotonic() + LISTEN, Vec::new());
-    let mut framer = Framer::default();
-    while host_clock::monotonic() < end {
-        let bytes = conversation.read(end)?;
-        let now = host_clock::monotonic();
-        receiver.step(now, &bytes, false, &mut outputs);
-        if !bytes.is_empty() {
-            facts.health = receiver.health();
-        }
-        framer.push(&bytes, now);
-        while let Some(frame) = framer.next(now) {
-            if let Some(id) = Id::of(frame.bytes).filter(|_| frame.kind == Kind::Oncore) {
-                facts.messages.insert(id, Message::decode(id, frame.bytes));
-            }
-        }
-    }
-    facts.reports.extend(
-        outputs.into_iter().filter_map(|output| if let Output::Report(report) = output { Some(report) } else { None }),
-    );
-    Ok(())
 }
 
 fn examine_outputs(facts: &mut Facts) {

@@ -1,16 +1,16 @@
 //! All that the doctor has seen.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::check_card::CardFacts;
+use super::listen::ListenError;
 use crate::config::Settings;
 use crate::daemon::status::Status;
 use crate::device::pulse::Slope;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
 use crate::ntp::SockError;
-use crate::receiver::oncore::{Id, Message};
+use crate::receiver::inspection::Explanations;
 use crate::receiver::{Health, Report};
 use crate::time::Monotonic;
 
@@ -20,13 +20,12 @@ pub struct Facts {
     /// A daemon that is running on this port.
     pub daemon: Option<Status>,
     pub serial_candidates: Vec<PathBuf>,
-    pub port_error: Option<String>,
+    pub port_error: Option<ListenError>,
     pub port_holders: Option<String>,
     pub is_usb: bool,
     pub health: Health,
     pub reports: Vec<Report>,
-    /// The latest of each that an Oncore sent.
-    pub messages: BTreeMap<Id, Message>,
+    pub explanations: Explanations,
     pub pulse_inputs: Vec<PulseInput>,
     /// Why the chosen pulse source cannot be used.
     pub pulse_error: Option<String>,

@@ -7,6 +7,7 @@ mod check_receiver;
 mod command;
 mod examine;
 mod facts;
+mod listen;
 #[cfg(test)]
 mod tests;
 mod time_daemons;

@@ -1,26 +1,22 @@
 //! `ppsfeed receiver`: asks and sets up the receiver.
 
-#[path = "../../receiver/oncore/info.rs"]
-mod info;
-#[path = "../../receiver/oncore/maintenance.rs"]
-mod maintenance;
-#[path = "../../receiver/oncore/survey.rs"]
-mod position;
+mod tasks;
 #[cfg(test)]
 mod tests;
 
 use std::io::{self, BufRead, Read, Write};
 use std::path::PathBuf;
 
+use tasks::Tasks;
+
+use super::session::{Probing, SearchResult, Session};
 use super::settings::{HoldArgs, SettingsArgs};
 use super::{Error, Outcome};
-use crate::cli::session::Conversation;
 use crate::daemon::state::{self, PositionFile};
 use crate::device::DeviceError;
 use crate::device::serial::Port;
 use crate::pairing::Reason;
 use crate::receiver::search::USUAL_BAUD;
-use crate::receiver::{Heard, Protocol, ReceiverSettings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -71,20 +67,6 @@ enum Almanac {
     Load { file: PathBuf },
 }
 
-struct Session<'a> {
-    talk: Conversation,
-    protocol: Protocol,
-    options: ReceiverSettings,
-    positions: PositionFile,
-    out: &'a mut dyn Write,
-}
-
-impl Session<'_> {
-    fn twelve_channels(&self) -> bool {
-        self.protocol == Protocol::Oncore12
-    }
-}
-
 impl Task {
     fn interruption(&self) -> Option<&'static str> {
         match self {
@@ -111,42 +93,43 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
     let flags = [("serial", &args.serial), ("baud", &args.baud), ("receiver", &args.receiver)];
     let settings = SettingsArgs::from_parts(args.config.clone(), &flags).load_or_packaged()?;
     let serial = settings.serial.as_ref().ok_or(Error::Usage("name the receiver's port with --serial".into()))?;
-    let options = settings.engine_settings().receiver;
-    if options.passive {
+    let receiver_settings = settings.engine_settings().receiver;
+    if receiver_settings.passive {
         return Err(Error::Usage(
             "the configuration is `passive`, so nothing may be sent. Name the port with --serial instead".into(),
         ));
     }
-    let almanac = if let Task::Almanac(Almanac::Load { file }) = &args.task {
-        maintenance::read_almanac(file)?
-    } else {
-        Vec::new()
-    };
+    let almanac =
+        if let Task::Almanac(Almanac::Load { file }) = &args.task { tasks::read_almanac(file)? } else { Vec::new() };
     if let Some(warning) = args.task.interruption().filter(|_| !args.yes) {
         confirm(warning, answers)?;
     }
-    let port = Port::open(serial, options.baud.unwrap_or(USUAL_BAUD), true).map_err(|error| match error {
+    let port = Port::open(serial, receiver_settings.baud.unwrap_or(USUAL_BAUD), true).map_err(|error| match error {
         DeviceError::InUse { .. } => format!("{error}. If that is the service: `systemctl stop ppsfeed`"),
         other => other.to_string(),
     })?;
-    let mut talk = Conversation::new(port);
-    let (protocol, baud) = talk.find(&options, true)?.map_err(|heard| {
-        let reason = if heard == Heard::Nothing { Reason::ReceiverSilent } else { Reason::Garbage };
-        format!("no receiver was found: {}. {}", reason.cause(), reason.fix())
-    })?;
-    let positions = PositionFile::in_directory(&args.state_dir.clone().unwrap_or_else(state::default_directory));
-    let mut session = Session { talk, protocol, options, positions, out };
-    match &args.task {
-        Task::Info => session.info(baud),
-        _ if !protocol.is_oncore() => {
-            Err(format!("that is for Oncores, and this is a {}; use its own commands", protocol.name()).into())
+    let mut session = Session::new(port);
+    let (protocol, baud) = match session.find(&receiver_settings, Probing::MayLeaveNmea)? {
+        SearchResult::Found { protocol, baud } => (protocol, baud),
+        SearchResult::NotFound(heard) => {
+            let reason = Reason::from(heard);
+            return Err(Error::Failed(format!("no receiver was found: {}. {}", reason.cause(), reason.fix())));
         }
-        Task::SelfTest => session.self_test(),
-        Task::Survey => session.survey(),
-        Task::Hold(hold) => session.hold(hold.position()?),
-        Task::Almanac(Almanac::Save { file }) => session.save_almanac(file),
-        Task::Almanac(Almanac::Load { .. }) => session.load_almanac(&almanac),
-        Task::Reset => session.reset(),
+    };
+    let mut tasks = Tasks {
+        receiver: protocol.family.maintenance(protocol, &mut session),
+        positions: PositionFile::in_directory(&args.state_dir.clone().unwrap_or_else(state::default_directory)),
+        position_is_configured: receiver_settings.position.is_some(),
+        out,
+    };
+    match &args.task {
+        Task::Info => tasks.info(protocol, baud),
+        Task::SelfTest => tasks.self_test(),
+        Task::Survey => tasks.survey(),
+        Task::Hold(hold) => tasks.hold(hold.position()?),
+        Task::Almanac(Almanac::Save { file }) => tasks.save_almanac(file),
+        Task::Almanac(Almanac::Load { .. }) => tasks.load_almanac(&almanac),
+        Task::Reset => tasks.reset(),
     }
 }
 

@@ -20,11 +20,10 @@ fn plugged_in(model: Oncore) -> Live<Oncore> {
     Live::start(model, Timeline { period: Nanos::millis(50), ..Timeline::starting_now() }, |_| ()).unwrap()
 }
 
-fn typed(receiver: &Live<Oncore>, state: &Path, words: &[&str], answer: &str) -> Result<String, String> {
+fn typed(receiver: &Live<Oncore>, state: &Path, words: &[&str], answer: &str) -> Result<String, Error> {
     let common = ["receiver", "--serial", receiver.port.to_str().unwrap(), "--state-dir", state.to_str().unwrap()];
     let mut out = Vec::new();
-    run(&Line::parse_from([&common, words].concat()).args, &mut answer.as_bytes(), &mut out)
-        .map_err(|error| error.to_string())?;
+    run(&Line::parse_from([&common, words].concat()).args, &mut answer.as_bytes(), &mut out)?;
     Ok(String::from_utf8(out).unwrap())
 }
 
@@ -44,7 +43,9 @@ fn what_interrupts_time_asks_first() {
     let (receiver, state) = (plugged_in(Oncore::new(Variant::M12Timing).holding()), tempfile::tempdir().unwrap());
     for words in [&["reset"][..], &["self-test"], &["survey"], &["hold", "1", "2", "3"]] {
         for answer in ["", "n\n", "\n"] {
-            assert!(typed(&receiver, state.path(), words, answer).unwrap_err().contains("nothing was changed"));
+            assert!(
+                typed(&receiver, state.path(), words, answer).unwrap_err().to_string().contains("nothing was changed")
+            );
         }
     }
     assert!(typed(&receiver, state.path(), &["self-test"], "Y\n").unwrap().contains("passed"));
@@ -73,7 +74,7 @@ fn an_almanac_goes_in_and_comes_out_the_same() {
     let (fixture, copy) =
         (concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/almanac-v1.txt"), folder.path().join("copy"));
     let save = || typed(&receiver, folder.path(), &["almanac", "save", copy.to_str().unwrap()], "");
-    assert!(save().unwrap_err().contains("no almanac yet") && !copy.exists());
+    assert!(save().unwrap_err().to_string().contains("no almanac yet") && !copy.exists());
     typed(&receiver, folder.path(), &["almanac", "load", fixture], "").unwrap();
     save().unwrap();
     assert_eq!(std::fs::read(&copy).unwrap(), std::fs::read(fixture).unwrap());

@@ -5,7 +5,7 @@ use super::*;
 use crate::config::Settings;
 use crate::device::pulse::Slope;
 use crate::receiver::Position;
-use crate::receiver::oncore::PulseMode;
+use crate::receiver::PulseMode;
 use crate::time::Nanos;
 
 const HELD: &str = "MODE 1\nLAT 1\nLON 2\nHT 3\n";

@@ -107,7 +107,7 @@ fn receiver_metrics(page: &mut Page, status: &Status) {
     let identity = receiver.identity.clone().unwrap_or_default();
     let labels =
         |name: &str| vec![("protocol", name.into()), ("model", identity.model), ("serial_number", identity.serial)];
-    page.family("receiver_info", "The receiver.", receiver.protocol.map(|protocol| (labels(protocol.name()), 1.0)));
+    page.family("receiver_info", "The receiver.", receiver.protocol.map(|protocol| (labels(protocol.name), 1.0)));
     page.named("traim", "T-RAIM's verdict.", "solution", receiver.traim);
     page.single(
         "traim_sigma_seconds",
@@ -147,13 +147,12 @@ fn receiver_metrics(page: &mut Page, status: &Status) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receiver::oncore::Identity;
-    use crate::receiver::{Health, Protocol};
+    use crate::receiver::{Health, Identity, Protocol};
 
     #[test]
     fn a_receivers_text_cannot_break_out_of_its_label() {
         let identity = Some(Identity { model: "a\"} 1\nevil \\".into(), ..Identity::default() });
-        let receiver = Health { protocol: Some(Protocol::Oncore12), identity, ..Health::default() };
+        let receiver = Health { protocol: Protocol::from_code("oncore12"), identity, ..Health::default() };
         let page = metrics(&Status { state: State::Serving, receiver, ..Status::default() });
         assert!(page.contains(r#"model="a\"} 1?evil \\",serial_number=""} 1"#), "{page}");
     }

@@ -17,9 +17,7 @@ pub use tracker::Tracker;
 use crate::device::pulse::Slope;
 use crate::ntp::OutputState;
 use crate::ptp::grandmaster::Lock;
-use crate::receiver::Health;
-use crate::receiver::framer::Tally;
-use crate::receiver::oncore::{Antenna, SignResult};
+use crate::receiver::{Antenna, FrameCounts, Health, SignResult};
 use crate::time::{LeapFlag, Monotonic};
 
 pub const VERSION: u32 = 1;
@@ -61,7 +59,7 @@ pub struct Status {
     pub last_sample: Option<LastSample>,
     pub leap: LeapStatus,
     pub receiver: Health,
-    pub wire: Tally,
+    pub wire: FrameCounts,
     pub samples: u64,
     /// Seconds, by reason.
     pub withheld: BTreeMap<String, u64>,
@@ -152,6 +150,7 @@ impl Status {
         if let Some(antenna @ (Antenna::Overcurrent | Antenna::NoBias)) = receiver.antenna {
             warnings.push(format!("antenna {}", antenna.describe()));
         }
+        warnings.extend_from_slice(&receiver.warnings);
         warnings.extend(receiver.setup_warnings());
         if receiver.antenna_may_have_moved {
             warnings.push(

@@ -24,7 +24,7 @@ pub fn screen(status: &Status) -> String {
         rows.extend(status.last_sample.iter().map(|sample| ("Last sample", sample.utc.clone())));
     }
     let mut text = format!("ppsfeed {severity}: {}{lasted}\n", printable(&status.headline()));
-    text.extend(rows.into_iter().map(|(label, value)| format!("  {label:13}{}\n", printable(&value))));
+    text.extend(rows.into_iter().map(|(label, value)| format!("  {:13}{}\n", printable(label), printable(&value))));
     text
 }
 
@@ -66,13 +66,13 @@ fn time_rows(status: &Status) -> Vec<(&'static str, String)> {
     rows
 }
 
-fn receiver_rows(receiver: &Health) -> Vec<(&'static str, String)> {
+fn receiver_rows(receiver: &Health) -> Vec<(&str, String)> {
     let Some(protocol) = receiver.protocol else { return vec![("Receiver", "not found yet".into())] };
     let identity = receiver
         .identity
         .as_ref()
         .map_or(String::new(), |it| format!(", model {}, serial number {}", it.model, it.serial));
-    let mut rows = vec![("Receiver", format!("{} at {} baud{identity}", protocol.name(), receiver.baud))];
+    let mut rows = vec![("Receiver", format!("{} at {} baud{identity}", protocol.name, receiver.baud))];
     if !receiver.unconfirmed.is_empty() {
         rows.push(("Unconfirmed", receiver.unconfirmed.join(" ")));
     }
@@ -84,6 +84,13 @@ fn receiver_rows(receiver: &Health) -> Vec<(&'static str, String)> {
         let removed = &receiver.satellites_removed;
         let removed = if removed.is_empty() { String::new() } else { format!(", removed satellites {removed:?}") };
         rows.push(("T-RAIM", format!("{}{sigma}{removed}", solution.describe())));
+    }
+    if let Some(clock) = &receiver.clock_status {
+        let uncertainty = receiver.sigma_ns.map_or(String::new(), |ns| format!(", uncertainty {}", Nanos(ns.into())));
+        rows.push(("Clock", format!("{clock}{uncertainty}")));
+    }
+    for detail in &receiver.details {
+        rows.push((&detail.label, detail.text.clone()));
     }
     if let (Some(tracked), Some(visible)) = (receiver.satellites_tracked, receiver.satellites_visible) {
         let band = receiver.narrow_band.map_or("", |narrow| if narrow { ", narrow-band" } else { ", wide-band" });

@@ -1,16 +1,14 @@
 //! Starts a NovAtel's time log if nobody else has, and turns it into reports.
 
-use super::EMPTY_LINE;
+use super::OEM3;
 use super::log::{Log, TimeLog};
 use super::prompts::Prompts;
 use super::version::{self, ASK_VERSION};
-use crate::receiver::framer::{Frame, Kind};
-use crate::receiver::oncore::Identity;
+use super::wire::{EMPTY_LINE, Format};
 use crate::receiver::requests::Request;
-use crate::receiver::search::Search;
 use crate::receiver::{
-    Context, Correction, Echo, Health, Integrity, Label, Output, Protocol, PulseShape, ReceiverSettings, Report,
-    SetupState,
+    Context, Correction, Discovery, Driver, Echo, Frame, Health, Identity, Integrity, Kind, Label, Output, PulseShape,
+    ReceiverSettings, Report, SetupState,
 };
 use crate::time::{Monotonic, Nanos};
 
@@ -29,10 +27,10 @@ const LARGE_OFFSET: f64 = 1e-6;
 const ASK_VERSION_AFTER: Nanos = Nanos::seconds(20);
 
 #[derive(Debug)]
-pub struct Driver {
+pub struct NovatelDriver {
     oem3: bool,
-    pub last_time_message: Option<Monotonic>,
-    last_label: Option<Label>,
+    last_time_message: Option<Monotonic>,
+    last_log: Option<TimeLog>,
     /// When to start a time log, if none has come by then.
     start_log_at: Option<Monotonic>,
     /// Whether a binary time log that we did not start has been heard.
@@ -52,38 +50,50 @@ pub struct Driver {
     clean: (u64, Monotonic),
 }
 
-impl Driver {
-    pub fn new(protocol: Protocol, search: &Search, now: Monotonic) -> Self {
+impl NovatelDriver {
+    pub fn new(discovery: &Discovery) -> Self {
+        let now = discovery.at;
         Self {
-            oem3: protocol == Protocol::Oem3,
+            oem3: discovery.protocol == OEM3,
             last_time_message: None,
-            last_label: None,
+            last_log: None,
             start_log_at: Some(now + LISTEN_FIRST),
             others_log_binary: false,
             logged: false,
-            follows_silence: search.follows_silence,
+            follows_silence: discovery.follows_silence,
             skip_next: false,
             leap_request: Request::default(),
             heard_leap_log: false,
             identity: None,
             version_request: Request::default(),
             version_asked: false,
-            prompts: Prompts::new(search, now),
+            prompts: Prompts::new(discovery),
             found: now,
             clean: (0, now),
         }
     }
+}
 
-    pub fn health(&self) -> Health {
-        Health { identity: self.identity.clone(), ..Health::default() }
+impl Driver for NovatelDriver {
+    fn health(&self, _settings: &ReceiverSettings) -> Health {
+        Health {
+            identity: self.identity.clone(),
+            clock_status: self.last_log.map(|log| log.status.describe()),
+            sigma_ns: self.last_log.and_then(|log| log.uncertainty_ns()),
+            ..Health::default()
+        }
     }
 
-    pub fn deadline(&self) -> Option<Monotonic> {
+    fn last_time_message(&self) -> Option<Monotonic> {
+        self.last_time_message
+    }
+
+    fn deadline(&self) -> Option<Monotonic> {
         self.start_log_at
     }
 
-    pub fn hear(&mut self, frame: Frame, context: &mut Context) {
-        if matches!(frame.kind, Kind::Oem3Prompt | Kind::Oem4Prompt)
+    fn hear(&mut self, frame: Frame, context: &mut Context) {
+        if frame.kind == Kind::Prompt
             && let Some(asked) = self.prompts.heard(context.now)
         {
             context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
@@ -94,20 +104,21 @@ impl Driver {
         match Log::decode(frame) {
             Some(Log::Time(_)) if std::mem::take(&mut self.skip_next) => self.last_time_message = Some(frame.arrived),
             Some(Log::Time(log)) if log.is_for_a_pulse() => {
-                self.others_log_binary |= !self.logged && matches!(frame.kind, Kind::Oem3Binary | Kind::Oem4Binary);
+                let is_binary = matches!(Format::of(frame), Some(Format::Oem3Binary | Format::Oem4Binary));
+                self.others_log_binary |= is_binary && !self.logged;
                 self.hear_time(&log, frame.arrived, context);
             }
             Some(Log::Leap(log)) => {
-                self.heard_leap_log |= log.news().is_some();
-                context.out.extend(log.news().map(Output::Leap));
+                self.heard_leap_log |= log.notice().is_some();
+                context.out.extend(log.notice().map(Output::Leap));
             }
             _ => {}
         }
     }
 
-    pub fn tick(&mut self, ping: bool, context: &mut Context) {
+    fn tick(&mut self, ping: bool, context: &mut Context) {
         self.prompts.expire(context.now);
-        if self.start_log_at.take_if(|due| context.now >= *due).is_some() && !context.options.passive {
+        if self.start_log_at.take_if(|due| context.now >= *due).is_some() && !context.settings.passive {
             // A second LOG for the same form would change the rate that someone else chose.
             let (name, form) = (if self.oem3 { "TM1" } else { "TIME" }, if self.others_log_binary { 'A' } else { 'B' });
             self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
@@ -120,7 +131,9 @@ impl Driver {
             self.send(EMPTY_LINE, context);
         }
     }
+}
 
+impl NovatelDriver {
     fn wants_leap_log(&self) -> bool {
         !self.heard_leap_log && !self.leap_request.is_ignored()
     }
@@ -150,10 +163,10 @@ impl Driver {
     }
 
     /// Whether the log has a large offset that its pulse is not known to share.
-    fn has_doubtful_offset(&self, log: &TimeLog, options: &ReceiverSettings) -> bool {
+    fn has_doubtful_offset(&self, log: &TimeLog, settings: &ReceiverSettings) -> bool {
         // No clone is known to send TM1. One has been seen to send TIME with a deviation of zero.
         let known_novatel = self.oem3 || self.identity.as_ref().is_some_and(version::is_a_novatel);
-        let trusted = options.trust_clock_offset || (known_novatel && log.offset_std_s > 0.0);
+        let trusted = settings.trust_clock_offset || (known_novatel && log.offset_std_s > 0.0);
         log.offset_s.abs() > LARGE_OFFSET && !trusted
     }
 
@@ -166,7 +179,8 @@ impl Driver {
         let label = log.label();
         let interval = self.last_time_message.map(|last| arrived - last);
         let both_forms = interval.is_some_and(|interval| interval < Nanos::millis(700));
-        if self.last_label.replace(label) == Some(label) && both_forms {
+        let previous_label = self.last_log.replace(*log).map(|previous| previous.label());
+        if previous_label == Some(label) && both_forms {
             return;
         }
         if self.last_time_message.replace(arrived).is_none() && !self.logged {
@@ -178,26 +192,26 @@ impl Driver {
         }
         let waited_enough = context.now - self.clean.1 >= DEAF_AFTER_CLEAN || context.now - self.found >= DEAF_AFTER;
         let deaf = waited_enough && !self.prompts.any_heard;
-        let answers = !context.options.passive && !deaf;
+        let answers = !context.settings.passive && !deaf;
         // Almanacs asked for on a line that is behind already would keep it so.
         let keeps_up = interval.is_none_or(|interval| (interval - Nanos::SECOND).abs() < Nanos::millis(300));
         if answers && keeps_up && matches!(label, Label::Gps { .. }) {
             self.ask_for_leap_log(context);
         }
-        let doubtful_offset = log.is_settled() && self.has_doubtful_offset(log, context.options);
+        let doubtful_offset = log.is_settled() && self.has_doubtful_offset(log, context.settings);
         if answers && keeps_up {
             self.ask_for_version(doubtful_offset, context);
         }
         context.out.push(Output::Report(Report {
             arrived,
             label,
-            integrity: integrity(log, doubtful_offset, context.options.traim_limit),
+            integrity: integrity(log, doubtful_offset, context.settings.traim_limit),
             setup: SetupState::Confirmed,
             // A NovAtel is not told of the cable, so its pulse is late by that much.
-            correction: Correction::This(log.lateness() + context.options.cable_delay),
+            correction: Correction::This(log.lateness() + context.settings.cable_delay),
             pulse_offset: Nanos::ZERO,
             shape: SHAPE,
-            leap_news_awaited: answers && self.wants_leap_log(),
+            leap_notice_awaited: answers && self.wants_leap_log(),
             answers,
         }));
     }

@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 
-use super::wire::{Fields, OEM3_HEADER, TM1B, UTCB};
-use crate::receiver::framer::{Frame, Kind};
-use crate::receiver::{Label, LeapNews};
+use super::wire::{Format, LittleEndian, OEM3_HEADER, TM1B, UTCB};
+use crate::receiver::{Frame, Label, LeapNotice};
 use crate::time::{DAY, GPS_EPOCH, Nanos, WEEK};
 
 const TIME: u16 = 101;
@@ -72,10 +71,10 @@ pub struct LeapLog {
 impl Log {
     /// `None` for every other log, at the cost of reading its header.
     pub fn decode(frame: Frame) -> Option<Self> {
-        match frame.kind {
-            Kind::Oem3Binary => oem3_binary(frame.bytes),
-            Kind::Oem4Binary => oem4_binary(frame.bytes),
-            Kind::Sentence | Kind::Oem4Ascii => ascii(frame.bytes),
+        match Format::of(frame)? {
+            Format::Oem3Binary => oem3_binary(frame.bytes),
+            Format::Oem4Binary => oem4_binary(frame.bytes),
+            Format::Sentence | Format::Oem4Ascii => ascii(frame.bytes),
             _ => None,
         }
     }
@@ -83,9 +82,9 @@ impl Log {
 
 /// The log's name, or its number where the name is not known.
 pub fn name_of(frame: Frame) -> String {
-    let mut header = Fields(frame.bytes.get(4..).unwrap_or_default());
-    let known = match frame.kind {
-        Kind::Oem3Binary => match header.u32() {
+    let mut header = LittleEndian(frame.bytes.get(4..).unwrap_or_default());
+    let known = match Format::of(frame) {
+        Some(Format::Oem3Binary) => match header.u32() {
             TM1B => "TM1B",
             4 => "MKTB",
             14 => "REPB",
@@ -95,7 +94,7 @@ pub fn name_of(frame: Frame) -> String {
             32 => "RGEB",
             id => return format!("OEM3-{id}"),
         },
-        Kind::Oem4Binary | Kind::Oem4ShortBinary => match header.u16() {
+        Some(Format::Oem4Binary | Format::Oem4ShortBinary) => match header.u16() {
             TIME => "TIMEB",
             IONUTC => "IONUTCB",
             id => return format!("OEM4-{id}"),
@@ -111,8 +110,8 @@ fn ascii_name(frame: &[u8]) -> &str {
 }
 
 fn oem3_binary(frame: &[u8]) -> Option<Log> {
-    let mut body = Fields(frame.get(OEM3_HEADER..)?);
-    match Fields(frame.get(4..)?).u32() {
+    let mut body = LittleEndian(frame.get(OEM3_HEADER..)?);
+    match LittleEndian(frame.get(4..)?).u32() {
         TM1B => Some(Log::Time(TimeLog {
             week: body.i32(),
             seconds: body.f64(),
@@ -131,11 +130,11 @@ fn oem3_binary(frame: &[u8]) -> Option<Log> {
 }
 
 fn oem4_binary(frame: &[u8]) -> Option<Log> {
-    let mut header = Fields(frame);
+    let mut header = LittleEndian(frame);
     let ([_, _, _, header_length], id, [form, _port], length) =
         (header.bytes(), header.u16(), header.bytes(), header.u16());
     let ([_, _, _idle, time_status], week, milliseconds) = (header.bytes(), header.u16(), header.u32());
-    let mut body = Fields(frame.get(usize::from(header_length)..)?);
+    let mut body = LittleEndian(frame.get(usize::from(header_length)..)?);
     let named = |names: &[&'static str], code: u32| names.get(code as usize).copied().unwrap_or(UNRECOGNISED);
     match id {
         // A response to a command carries the command's number.
@@ -210,7 +209,25 @@ fn ascii(frame: &[u8]) -> Option<Log> {
     }
 }
 
+impl TimeStatus {
+    /// With the manuals' words, for the operator to look up.
+    pub fn describe(self) -> String {
+        match self {
+            Self::Oem3 { clock_model_status: 0 } => "clock model valid".into(),
+            Self::Oem3 { clock_model_status } => format!("clock model settling (status {clock_model_status})"),
+            Self::Oem4 { time_status, clock_status, .. } => {
+                format!("{time_status}, clock model {}", clock_status.to_lowercase())
+            }
+        }
+    }
+}
+
 impl TimeLog {
+    /// `None` if the log's figure is not a length of time.
+    pub fn uncertainty_ns(&self) -> Option<u32> {
+        (self.offset_std_s >= 0.0).then(|| (self.offset_std_s * 1e9).round() as u32)
+    }
+
     /// False for a log that was asked for between pulses, or at more than 1 Hz.
     pub fn is_for_a_pulse(&self) -> bool {
         (self.seconds - self.seconds.round()).abs() < 0.005
@@ -255,10 +272,10 @@ impl TimeLog {
 }
 
 impl LeapLog {
-    pub fn news(&self) -> Option<LeapNews> {
+    pub fn notice(&self) -> Option<LeapNotice> {
         let (before, after) = (i64::from(self.present_count), i64::from(self.future_count));
         let midnight = GPS_EPOCH + i64::from(self.leap_week) * WEEK + i64::from(self.leap_day) * DAY;
         let dated = (1..=7).contains(&self.leap_day) && before.abs_diff(after) == 1;
-        (before > 0 && (dated || before == after)).then_some(LeapNews::Dated { midnight, before, after })
+        (before > 0 && (dated || before == after)).then_some(LeapNotice::Dated { midnight, before, after })
     }
 }

@@ -1,6 +1,7 @@
 //! NovAtel receivers: the MiLLennium (OEM3), and OEM4 to OEM7.
 
 mod driver;
+mod info;
 mod log;
 mod prompts;
 #[cfg(test)]
@@ -8,25 +9,91 @@ mod tests;
 mod version;
 mod wire;
 
-pub use driver::Driver;
-pub use log::{Log, name_of};
-pub use version::is_a_novatel;
+use driver::NovatelDriver;
+use info::NovatelMaintenance;
+use log::Log;
 #[cfg(any(test, feature = "internals"))]
 pub use wire::crc32;
-pub use wire::scan;
+use wire::{EMPTY_LINE, Format};
 
-use super::Protocol;
-use super::framer::{Frame, Kind};
+use super::decoding::{Decoded, Decoder};
+use super::maintenance::{Line, Maintenance};
+use super::{Attempt, Discovery, Driver, Evidence, Family, Frame, Identity, Protocol, Scan};
 
-/// A command that does nothing, and gets a prompt.
-pub const EMPTY_LINE: &[u8] = b"\r\n";
+const OEM3: Protocol = Protocol { family: &Novatel, code: "oem3", name: "NovAtel MiLLennium" };
+const OEM4: Protocol = Protocol { family: &Novatel, code: "oem4", name: "NovAtel OEM4 or later" };
 
-/// The generation that sent this frame, if the frame shows it.
-pub fn protocol_of(frame: Frame) -> Option<Protocol> {
-    match frame.kind {
-        Kind::Oem3Binary | Kind::Oem3Prompt => Some(Protocol::Oem3),
-        Kind::Sentence => Log::decode(frame).map(|_| Protocol::Oem3),
-        Kind::Oem4Binary | Kind::Oem4ShortBinary | Kind::Oem4Ascii | Kind::Oem4Prompt => Some(Protocol::Oem4),
-        Kind::Oncore | Kind::Remark => None,
+pub struct Novatel;
+
+impl Family for Novatel {
+    fn key(&self) -> &'static str {
+        "novatel"
+    }
+
+    fn integrity_check(&self) -> &'static str {
+        "clock model"
+    }
+
+    fn protocols(&self) -> &'static [Protocol] {
+        &[OEM3, OEM4]
+    }
+
+    fn settings(&self) -> &'static [&'static str] {
+        &["trust_clock_offset"]
+    }
+
+    fn scan(&self, bytes: &[u8]) -> Scan {
+        wire::scan(bytes)
+    }
+
+    fn owns(&self, frame: Frame) -> bool {
+        Format::of(frame).is_some()
+    }
+
+    /// Any line gets a prompt, so another family's will do.
+    fn add_probe(&self, _attempt: Attempt, probe: &mut Vec<u8>) {
+        if !probe.ends_with(EMPTY_LINE) {
+            probe.extend(EMPTY_LINE);
+        }
+    }
+
+    fn recognise(&self, frame: Frame) -> Option<Evidence> {
+        let protocol = match Format::of(frame)? {
+            Format::Oem3Binary | Format::Oem3Prompt => OEM3,
+            Format::Sentence if Log::decode(frame).is_some() => OEM3,
+            Format::Oem4Binary | Format::Oem4ShortBinary | Format::Oem4Ascii | Format::Oem4Prompt => OEM4,
+            Format::Sentence | Format::Remark => return None,
+        };
+        Some(Evidence::Protocol(protocol))
+    }
+
+    fn driver(&self, discovery: &Discovery) -> Box<dyn Driver> {
+        Box::new(NovatelDriver::new(discovery))
+    }
+
+    fn trusts_clock_offset_of(&self, identity: &Identity) -> bool {
+        version::is_a_novatel(identity)
+    }
+
+    fn decoder(&self) -> Box<dyn Decoder> {
+        Box::new(NovatelDecoder)
+    }
+
+    fn maintenance<'a>(&self, protocol: Protocol, line: &'a mut dyn Line) -> Box<dyn Maintenance + 'a> {
+        Box::new(NovatelMaintenance { line, oem3: protocol == OEM3 })
+    }
+}
+
+/// Each log stands alone, so there is nothing to remember.
+struct NovatelDecoder;
+
+impl Decoder for NovatelDecoder {
+    fn take(&mut self, frame: Frame, decoded: &mut Vec<Decoded>) {
+        let name = log::name_of(frame);
+        decoded.push(match Log::decode(frame) {
+            Some(Log::Time(log)) => Decoded::new(name, Some(log.label()), log),
+            Some(Log::Leap(log)) => Decoded::new(name, None, log),
+            None => Decoded::unknown(name, frame),
+        });
     }
 }

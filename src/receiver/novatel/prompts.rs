@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::receiver::search::Search;
+use crate::receiver::Discovery;
 use crate::time::{Monotonic, Nanos};
 
 const LOST_AFTER: Nanos = Nanos::seconds(5);
@@ -23,9 +23,15 @@ pub struct Prompts {
 
 impl Prompts {
     /// After a silence, prompts for lines that nobody remembers may still be on their way.
-    pub fn new(search: &Search, now: Monotonic) -> Self {
-        let caution = if search.follows_silence { LOST_AFTER } else { Nanos::ZERO };
-        Self { owed: search.lines.clone(), last_sent: now, pinged: None, caution, any_heard: false }
+    pub fn new(discovery: &Discovery) -> Self {
+        let caution = if discovery.follows_silence { LOST_AFTER } else { Nanos::ZERO };
+        Self {
+            owed: discovery.lines_sent.clone().into(),
+            last_sent: discovery.at,
+            pinged: None,
+            caution,
+            any_heard: false,
+        }
     }
 
     /// Another program has started the log, so its prompts may still be on their way.

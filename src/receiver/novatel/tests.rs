@@ -1,9 +1,8 @@
 //! Expected values are from the MiLLennium manuals' examples.
 
-use super::log::{LeapLog, TimeLog, TimeStatus};
-use super::*;
-use crate::receiver::framer::Scan;
-use crate::receiver::{Label, LeapNews};
+use super::log::{LeapLog, Log, TimeLog, TimeStatus};
+use super::wire::crc32;
+use crate::receiver::{Frame, Label, LeapNotice, Scan, scan};
 use crate::support::hex::Dump;
 use crate::time::{Monotonic, Nanos, UtcSecond};
 
@@ -81,7 +80,7 @@ fn leap_logs_name_the_day_that_ends_with_the_leap() {
         panic!()
     };
     // 1994-07-01.
-    assert_eq!(utca.news(), Some(LeapNews::Dated { midnight: 773_020_800, before: 9, after: 10 }));
+    assert_eq!(utca.notice(), Some(LeapNotice::Dated { midnight: 773_020_800, before: 9, after: 10 }));
     let ionutc =
         oem4_ascii("IONUTCA,COM1,0,58.5,FINESTEERING,1929,0.000,0,0,0;0,0,0,0,0,0,0,0,1929,61440,0,0,1929,7,17,18,0");
     assert_eq!(

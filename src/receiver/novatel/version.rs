@@ -1,7 +1,6 @@
 //! The VERSION log, which tells a NovAtel from a receiver that only speaks its protocol.
 
-use crate::receiver::framer::{Frame, Kind};
-use crate::receiver::oncore::Identity;
+use crate::receiver::{Frame, Identity};
 use crate::support::text::printable;
 
 pub const ASK_VERSION: &[u8] = b"LOG VERSIONA ONCE\r\n";
@@ -10,7 +9,7 @@ const LONGEST_FIELD: usize = 32;
 
 /// `None` for any other log.
 pub fn identity_in(frame: Frame) -> Option<Identity> {
-    if frame.kind != Kind::Oem4Ascii || !frame.bytes.starts_with(b"#VERSIONA,") {
+    if !frame.bytes.starts_with(b"#VERSIONA,") {
         return None;
     }
     let (_header, body) = str::from_utf8(frame.bytes).ok()?.split('*').next()?.split_once(';')?;

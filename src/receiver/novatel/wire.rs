@@ -2,19 +2,62 @@
 
 use crc::{Algorithm, CRC_32_ISO_HDLC, Crc};
 
-use crate::receiver::framer::{Kind, Scan, xor};
+use crate::receiver::sentence::TextForm;
+use crate::receiver::{Frame, Kind, Scan, xor};
 
 /// The usual CRC-32, but starting from 0 and with no final inversion.
 static CRC: Crc<u32> =
     Crc::<u32>::new(&Algorithm { init: 0, xorout: 0, check: 0x2DFD_2D88, residue: 0, ..CRC_32_ISO_HDLC });
 
-pub const OEM3_HEADER: usize = 12;
+/// A command that does nothing, and gets a prompt.
+pub const EMPTY_LINE: &[u8] = b"\r\n";
+
+// Log numbers.
 pub const TM1B: u32 = 3;
 pub const UTCB: u32 = 17;
+
+// Lengths, in bytes. The longest bound the framer's memory.
+pub const OEM3_HEADER: usize = 12;
+const OEM4_SHORT_HEADER: usize = 12;
+const SHORTEST_OEM4_HEADER: u8 = 28;
 const LONGEST_OEM3: usize = 8192;
 const LONGEST_OEM4: usize = 32_768;
 const LONGEST_REMARK: usize = 256;
-const LONGEST_NAME: usize = 32;
+
+const OEM4_ASCII: TextForm =
+    TextForm { kind: Kind::Message, longest: LONGEST_OEM4, checksum_digits: 8, checksum: crc32 };
+
+/// The forms that a NovAtel's output takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Oem3Binary,
+    /// A MiLLennium's ASCII log, or NMEA from either generation.
+    Sentence,
+    Oem3Prompt,
+    Oem4Binary,
+    Oem4ShortBinary,
+    Oem4Ascii,
+    Oem4Prompt,
+    /// A response or an abbreviated log.
+    Remark,
+}
+
+impl Format {
+    /// `None` for another family's frame.
+    pub fn of(frame: Frame) -> Option<Self> {
+        match frame.bytes {
+            [0xAA, 0x44, 0x11, ..] => Some(Self::Oem3Binary),
+            [0xAA, 0x44, 0x12, ..] => Some(Self::Oem4Binary),
+            [0xAA, 0x44, 0x13, ..] => Some(Self::Oem4ShortBinary),
+            [b'$', ..] => Some(Self::Sentence),
+            [b'#' | b'%', ..] => Some(Self::Oem4Ascii),
+            [b'C', ..] => Some(Self::Oem3Prompt),
+            [b'[', ..] => Some(Self::Oem4Prompt),
+            [b'I' | b'<', ..] => Some(Self::Remark),
+            _ => None,
+        }
+    }
+}
 
 pub fn crc32(bytes: &[u8]) -> u32 {
     CRC.checksum(bytes)
@@ -25,10 +68,9 @@ pub fn scan(bytes: &[u8]) -> Scan {
         [0xAA] | [0xAA, 0x44] => Scan::Unfinished,
         [0xAA, 0x44, 0x11, ..] => oem3_binary(bytes),
         [0xAA, 0x44, 0x12 | 0x13, ..] => oem4_binary(bytes),
-        [b'$', ..] => ascii(bytes, Kind::Sentence, LONGEST_OEM3, 2, |body| xor(body).into()),
-        [b'#' | b'%', ..] => ascii(bytes, Kind::Oem4Ascii, LONGEST_OEM4, 8, crc32),
-        [b'C', ..] => first_match(bytes, Kind::Oem3Prompt, &[b"Com0>", b"COM0>"]),
-        [b'[', ..] => first_match(bytes, Kind::Oem4Prompt, &[b"[COM0]", b"[USB0]", b"[ICOM0]", b"[AUX]"]),
+        [b'#' | b'%', ..] => OEM4_ASCII.scan(bytes),
+        [b'C', ..] => first_match(bytes, Kind::Prompt, &[b"Com0>", b"COM0>"]),
+        [b'[', ..] => first_match(bytes, Kind::Prompt, &[b"[COM0]", b"[USB0]", b"[ICOM0]", b"[AUX]"]),
         [b'I', ..] => first_match(bytes, Kind::Remark, &[b"Invalid Command Option"]),
         [b'<', ..] => remark(bytes),
         _ => Scan::Junk,
@@ -37,7 +79,7 @@ pub fn scan(bytes: &[u8]) -> Scan {
 
 fn oem3_binary(bytes: &[u8]) -> Scan {
     let Some(header) = bytes.get(4..OEM3_HEADER) else { return Scan::Unfinished };
-    let mut fields = Fields(header);
+    let mut fields = LittleEndian(header);
     let (id, length) = (fields.u32(), fields.u32() as usize);
     // The checksum is only eight bits, so the header must be plausible too.
     let plausible = match id {
@@ -47,45 +89,27 @@ fn oem3_binary(bytes: &[u8]) -> Scan {
     match bytes.get(..length) {
         _ if !plausible => Scan::Junk,
         None => Scan::Unfinished,
-        Some(frame) if xor(frame) == 0 => Scan::Whole(Kind::Oem3Binary, length),
+        Some(frame) if xor(frame) == 0 => Scan::Whole(Kind::Message, length),
         Some(_) => Scan::BadChecksum,
     }
 }
 
 fn oem4_binary(bytes: &[u8]) -> Scan {
-    let (kind, summed) = match *bytes {
-        [_, _, 0x13, body, ..] => (Kind::Oem4ShortBinary, 12 + usize::from(body)),
-        [_, _, _, ..28, ..] => return Scan::Junk,
-        [_, _, _, header, _, _, _, _, low, high, ..] => {
-            (Kind::Oem4Binary, usize::from(header) + usize::from(u16::from_le_bytes([low, high])))
+    let checked_length = match *bytes {
+        [_, _, 0x13, body_length, ..] => OEM4_SHORT_HEADER + usize::from(body_length),
+        [_, _, _, ..SHORTEST_OEM4_HEADER, ..] => return Scan::Junk,
+        [_, _, _, header_length, _, _, _, _, low, high, ..] => {
+            usize::from(header_length) + usize::from(u16::from_le_bytes([low, high]))
         }
         _ => return Scan::Unfinished,
     };
-    match bytes.get(..summed + 4) {
-        _ if summed + 4 > LONGEST_OEM4 => Scan::Junk,
-        None => Scan::Unfinished,
-        Some(frame) if frame[summed..] == crc32(&frame[..summed]).to_le_bytes() => Scan::Whole(kind, frame.len()),
-        Some(_) => Scan::BadChecksum,
+    let length = checked_length + size_of::<u32>();
+    if length > LONGEST_OEM4 {
+        return Scan::Junk;
     }
-}
-
-/// A start mark, a name, a comma, printable fields, `*` and a checksum in hex.
-fn ascii(bytes: &[u8], kind: Kind, longest: usize, digits: usize, checksum: fn(&[u8]) -> u32) -> Scan {
-    let name = bytes[1..].iter().take(LONGEST_NAME).take_while(|byte| byte.is_ascii_alphanumeric()).count();
-    match bytes.get(1 + name) {
-        None => return Scan::Unfinished,
-        Some(b',') if name >= 3 => {}
-        Some(_) => return Scan::Junk,
-    }
-    let in_body = |&&byte: &&u8| (b' '..=b'~').contains(&byte) && byte != b'*' && byte != bytes[0];
-    let star = 1 + bytes[1..].iter().take(longest - 16).take_while(in_body).count();
-    let end = star + 1 + digits;
-    let sent = match (bytes.get(star), bytes.get(star + 1..end)) {
-        (None, _) | (Some(b'*'), None) => return Scan::Unfinished,
-        (Some(b'*'), Some(hex)) => str::from_utf8(hex).ok().and_then(|hex| u32::from_str_radix(hex, 16).ok()),
-        _ => return Scan::Junk,
-    };
-    if sent == Some(checksum(&bytes[1..star])) { Scan::Whole(kind, end) } else { Scan::BadChecksum }
+    let Some(frame) = bytes.get(..length) else { return Scan::Unfinished };
+    let (checked, crc) = frame.split_at(checked_length);
+    if crc == crc32(checked).to_le_bytes() { Scan::Whole(Kind::Message, length) } else { Scan::BadChecksum }
 }
 
 /// In a pattern, `0` stands for any digit.
@@ -110,9 +134,9 @@ fn remark(bytes: &[u8]) -> Scan {
 }
 
 /// Reads little-endian fields in order. Past the end it gives zeros.
-pub struct Fields<'a>(pub &'a [u8]);
+pub struct LittleEndian<'a>(pub &'a [u8]);
 
-impl Fields<'_> {
+impl LittleEndian<'_> {
     pub fn bytes<const N: usize>(&mut self) -> [u8; N] {
         let (field, rest) = self.0.split_first_chunk().unwrap_or((&[0; N], &[]));
         self.0 = rest;

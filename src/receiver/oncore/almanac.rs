@@ -3,8 +3,11 @@
 use std::collections::BTreeMap;
 use std::io::Read;
 
-use crate::receiver::framer::Framer;
-use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};
+use super::command::Command;
+use super::error::{AlmanacError, CommandError};
+use super::message::{AlmanacPage, Message};
+use super::wire::{Id, scan};
+use crate::receiver::Framer;
 use crate::support::capture::unwrap_text;
 use crate::support::hex;
 use crate::support::text;
@@ -12,37 +15,43 @@ use crate::time::Monotonic;
 
 const NAME: &str = "# ppsfeed almanac ";
 const VERSION: u32 = 1;
-pub const LARGEST: u64 = 256 * 1024;
 
-pub fn format(pages: &[AlmanacPage]) -> Result<String, String> {
-    let lines = pages.iter().map(|&page| Command::LoadAlmanac(page).encode().map(|frame| hex::format(&frame) + "\n"));
-    [Ok(format!("{NAME}{VERSION}\n"))].into_iter().chain(lines).collect()
+pub fn format(pages: &[AlmanacPage]) -> Result<String, CommandError> {
+    let mut text = format!("{NAME}{VERSION}\n");
+    for &page in pages {
+        text += &hex::format(&Command::LoadAlmanac(page).encode()?);
+        text.push('\n');
+    }
+    Ok(text)
 }
 
 /// Refuses a file that is damaged or incomplete, so that half an almanac is never loaded.
-pub fn parse(file: &[u8]) -> Result<Vec<AlmanacPage>, String> {
-    let version =
-        text::decode(file).lines().find_map(|line| line.trim().to_lowercase().strip_prefix(NAME)?.parse::<u32>().ok());
-    if let Some(newer) = version.filter(|&version| version > VERSION) {
-        return Err(format!("it has format version {newer}; upgrade ppsfeed"));
+pub fn parse(file: &[u8]) -> Result<Vec<AlmanacPage>, AlmanacError> {
+    if let Some(version) = text::decode(file).lines().find_map(version_in)
+        && version > VERSION
+    {
+        return Err(AlmanacError::Newer { version });
     }
-    let (mut bytes, mut framer, mut pages) = (Vec::new(), Framer::default(), BTreeMap::new());
-    unwrap_text(file).and_then(|mut input| input.read_to_end(&mut bytes)).map_err(|error| error.to_string())?;
+    let mut bytes = Vec::new();
+    unwrap_text(file)?.read_to_end(&mut bytes)?;
+    let mut framer = Framer::new(scan);
     framer.push(&bytes, Monotonic(0));
+    let mut pages = BTreeMap::new();
     while let Some(frame) = framer.next_at_end() {
-        if let Some(Message::Almanac(page)) =
-            Id::of(frame.bytes).filter(|_| frame.bytes.starts_with(b"@@")).map(|id| Message::decode(id, frame.bytes))
+        if let Some(id) = Id::of(frame.bytes)
+            && let Message::Almanac(page) = Message::decode(id, frame.bytes)
         {
             pages.insert((page.subframe, page.page), page.check()?);
         }
     }
-    match pages.len() {
-        AlmanacPage::COUNT => Ok(pages.into_values().collect()),
-        found => Err(format!(
-            "it holds {found} of an almanac's {} pages; save it again with `ppsfeed receiver almanac save`",
-            AlmanacPage::COUNT
-        )),
+    if pages.len() != AlmanacPage::COUNT {
+        return Err(AlmanacError::Incomplete { pages: pages.len() });
     }
+    Ok(pages.into_values().collect())
+}
+
+fn version_in(line: &str) -> Option<u32> {
+    line.trim().to_lowercase().strip_prefix(NAME)?.parse().ok()
 }
 
 #[cfg(test)]
@@ -60,7 +69,9 @@ mod tests {
 
     #[test]
     fn a_damaged_or_newer_file_is_refused() {
-        assert!(parse(SAVED.replacen("02 02 02", "02 03 02", 1).as_bytes()).unwrap_err().contains("33 of"));
-        assert!(parse(SAVED.replace("almanac 1", "almanac 2").as_bytes()).unwrap_err().contains("upgrade"));
+        let damaged = SAVED.replacen("02 02 02", "02 03 02", 1);
+        assert!(matches!(parse(damaged.as_bytes()), Err(AlmanacError::Incomplete { pages: 33 })));
+        let newer = SAVED.replace("almanac 1", "almanac 2");
+        assert!(matches!(parse(newer.as_bytes()), Err(AlmanacError::Newer { version: 2 })));
     }
 }

@@ -1,5 +1,6 @@
 //! Everything that can be sent to an Oncore. What timing firmware lacks cannot be expressed.
 
+use super::error::CommandError;
 use super::message::AlmanacPage;
 use super::setting::Setting;
 use super::wire::{Id, frame};
@@ -34,17 +35,27 @@ impl Command {
     }
 
     /// The frame, or why it must not be sent.
-    pub fn encode(self) -> Result<Vec<u8>, String> {
-        let name = self.id().name();
+    pub fn encode(self) -> Result<Vec<u8>, CommandError> {
         let payload = match self {
-            Self::Ask(id) => id.query().ok_or_else(|| format!("@@{name} cannot be asked for"))?.to_vec(),
+            Self::Ask(id) => id.query().ok_or(CommandError::NoQuery(id))?.to_vec(),
             Self::Set(setting) => setting.payload()?,
             Self::Repeat(Id::Ha | Id::Hb | Id::Hn | Id::Ea | Id::Eq, seconds)
             | Self::Repeat(Id::Bb | Id::Bd | Id::Be | Id::Bo | Id::Bp, seconds @ 0..=1) => vec![seconds],
-            Self::Repeat(_, seconds) => return Err(format!("@@{name} cannot repeat every {seconds} s")),
+            Self::Repeat(id, seconds) => return Err(CommandError::CannotRepeat { id, seconds }),
             Self::LoadAlmanac(page) => [&[page.check()?.subframe, page.page][..], &page.words].concat(),
             Self::SelfTest { .. } | Self::RestoreDefaults => Vec::new(),
         };
         Ok(frame(self.id(), &payload))
     }
+}
+
+/// The frames that ask for these messages. One that cannot be asked for is left out.
+pub fn questions(ids: &[Id]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for &id in ids {
+        if let Some(query) = id.query() {
+            bytes.extend(frame(id, query));
+        }
+    }
+    bytes
 }

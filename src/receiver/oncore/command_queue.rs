@@ -87,7 +87,7 @@ impl CommandQueue {
 
     /// The receiver does not know yet: ask again, but do not count the request as ignored.
     pub fn keep_asking(&mut self, id: Id) {
-        self.requests.entry(id).and_modify(Request::pardon);
+        self.requests.entry(id).and_modify(Request::reset_tries);
     }
 
     /// Whether the receiver, which answers other commands, leaves this request unmet.

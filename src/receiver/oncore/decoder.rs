@@ -1,104 +1,117 @@
-//! Names and decodes each frame of a capture. It shows what was sent; it vouches for nothing.
+//! Names and decodes an Oncore's frames in a capture.
 
 use serde::Serialize;
+use serde_json::json;
 
-use crate::receiver::Label;
-use crate::receiver::framer::{Frame, Kind};
-use crate::receiver::novatel::{self, Log};
-use crate::receiver::oncore::{Fix, Id, Message, SignCheck, SignResult, Timescale};
-use crate::time::{Era, UtcSecond};
-
-#[derive(Debug, Serialize)]
-pub struct Decoded {
-    pub message: String,
-    /// Absent for a message with no time, and null while the time is not known to be UTC.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub utc: Option<Option<String>>,
-    #[serde(flatten)]
-    pub content: Content,
-}
-
-#[derive(Debug, Serialize)]
-#[serde(untagged)]
-pub enum Content {
-    Oncore(Message),
-    Novatel(Log),
-    Other { length: usize },
-}
+use super::fix::Fix;
+use super::message::Message;
+use super::sign_check::SignCheck;
+use super::timescale::Timescale;
+use super::traim::Traim;
+use super::wire::Id;
+use crate::receiver::decoding::{Decoded, Decoder};
+use crate::receiver::{Frame, Label};
 
 #[derive(Default)]
-pub struct Decoder {
-    era: Era,
+pub struct OncoreDecoder {
     timescale: Timescale,
     /// A time message waits for the next frame, which can say what scale it is on.
     held: Option<(Id, Box<Fix>)>,
+    /// `None` while the capture has had no sawtooth.
     sign: Option<SignCheck>,
 }
 
-impl Decoder {
-    pub fn new(era: Era) -> Self {
-        Self { era, ..Self::default() }
-    }
-
-    pub fn take(&mut self, frame: Frame, decoded: &mut Vec<Decoded>) {
-        match Id::of(frame.bytes).filter(|_| frame.kind == Kind::Oncore) {
-            Some(id) => self.take_oncore(id, Message::decode(id, frame.bytes), decoded),
-            None if frame.kind == Kind::Oncore => {
-                self.finish(decoded);
-                let message = String::from_utf8_lossy(frame.bytes.get(2..4).unwrap_or_default()).into_owned();
-                decoded.push(Decoded { message, utc: None, content: Content::Other { length: frame.bytes.len() } });
-            }
-            None if frame.kind.has_checksum() => {
-                self.finish(decoded);
-                let log = Log::decode(frame);
-                decoded.push(Decoded {
-                    message: novatel::name_of(frame),
-                    utc: if let Some(Log::Time(time)) = log { Some(self.utc(time.label())) } else { None },
-                    content: log.map_or(Content::Other { length: frame.bytes.len() }, Content::Novatel),
-                });
-            }
-            None => {}
-        }
-    }
-
-    pub fn finish(&mut self, decoded: &mut Vec<Decoded>) {
-        let Some((id, fix)) = self.held.take() else { return };
-        let is_local = fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0);
-        let label = self.timescale.claim(&fix);
-        let utc = Some(self.utc(label).filter(|_| !is_local));
-        decoded.push(Decoded { message: id.name().into(), utc, content: Content::Oncore(Message::Fix(fix)) });
-    }
-
-    /// `None` if the capture has no sawtooth.
-    pub fn sign(&self) -> Option<SignResult> {
-        self.sign.as_ref().map(SignCheck::result)
-    }
-
-    fn take_oncore(&mut self, id: Id, message: Message, decoded: &mut Vec<Decoded>) {
+impl Decoder for OncoreDecoder {
+    fn take(&mut self, frame: Frame, decoded: &mut Vec<Decoded>) {
+        let Some(id) = Id::of(frame.bytes) else {
+            self.release_held(decoded);
+            let letters = frame.bytes.get(2..4).unwrap_or_default();
+            return decoded.push(Decoded::unknown(String::from_utf8_lossy(letters), frame));
+        };
+        let message = Message::decode(id, frame.bytes);
         // Only the T-RAIM message is of the same second; a reply may tell of a change since.
         if let Message::Traim(traim) = &message {
             self.timescale.note(&message);
-            let sign = self.sign.get_or_insert_default();
-            if let Some((fix, second)) = self.held.as_ref().and_then(|(_, fix)| Some((fix, fix.shown.to_second()?))) {
-                sign.add(second.unix, fix.fraction_ns, traim.sawtooth_ns, id == Id::Hn);
-            }
+            self.check_sign(id, traim);
         }
-        self.finish(decoded);
+        self.release_held(decoded);
         self.timescale.note(&message);
-        let utc = match message {
-            Message::Fix(fix) => return self.held = Some((id, fix)),
-            Message::AsciiFix(ref fix) => Some(self.utc(self.timescale.of(fix.shown))),
-            _ => None,
-        };
-        decoded.push(Decoded { message: id.name().into(), utc, content: Content::Oncore(message) });
+        match message {
+            Message::Fix(fix) => self.held = Some((id, fix)),
+            Message::Traim(traim) => {
+                let summary = Some(traim_summary(&traim));
+                decoded.push(Decoded { summary, ..Decoded::new(id.name(), None, traim) });
+            }
+            Message::AsciiFix(fix) => decoded.push(Decoded::new(id.name(), Some(self.timescale.of(fix.shown)), fix)),
+            other => decoded.push(Decoded::new(id.name(), None, other)),
+        }
     }
 
-    fn utc(&self, label: Label) -> Option<String> {
-        let second = match label {
-            Label::Utc { second, .. } => second,
-            Label::Gps { calendar, gps_minus_utc } => UtcSecond::at(calendar - gps_minus_utc),
-            Label::UtcUnknown { .. } | Label::OutOfRange => return None,
-        };
-        Some(UtcSecond { unix: self.era.resolve(second.unix), ..second }.to_string())
+    fn interrupt(&mut self, decoded: &mut Vec<Decoded>) {
+        self.release_held(decoded);
     }
+
+    fn finish(&mut self, decoded: &mut Vec<Decoded>) {
+        self.release_held(decoded);
+    }
+
+    fn conclusion(&self) -> Option<String> {
+        Some(format!("sawtooth sign check: {}", self.sign.as_ref()?.result().describe()))
+    }
+}
+
+impl OncoreDecoder {
+    fn release_held(&mut self, decoded: &mut Vec<Decoded>) {
+        let Some((id, fix)) = self.held.take() else { return };
+        let mut label = self.timescale.as_stated(&fix);
+        if fix.is_local_time()
+            && let Some(shown) = fix.shown.to_second()
+        {
+            label = Label::UtcUnknown { calendar: shown.unix };
+        }
+        let summary = Some(fix_summary(&fix));
+        decoded.push(Decoded { summary, ..Decoded::new(id.name(), Some(label), fix) });
+    }
+
+    fn check_sign(&mut self, id: Id, traim: &Traim) {
+        let sign = self.sign.get_or_insert_default();
+        if let Some((_, fix)) = &self.held
+            && let Some(second) = fix.shown.to_second()
+        {
+            sign.add(second.unix, fix.fraction_ns, traim.sawtooth_ns, id == Id::Hn);
+        }
+    }
+}
+
+fn fix_summary(fix: &Fix) -> String {
+    let mut parts = vec![format!("shown as {}", fix.shown)];
+    if let Some(count) = fix.clock.and_then(|clock| clock.gps_minus_utc) {
+        parts.push(format!("GPS - UTC {count} s"));
+    }
+    parts.push(json_name_as_words(fix.status.mode));
+    if fix.status.surveying {
+        parts.push("surveying".into());
+    }
+    parts.push(fix.position.to_string());
+    parts.push(format!("{} of {} satellites", fix.tracked, fix.visible));
+    parts.push(format!("antenna {}", json_name_as_words(fix.status.antenna)));
+    if fix.status.narrow_band == Some(true) {
+        parts.push("narrow-band".into());
+    }
+    parts.join("; ")
+}
+
+fn traim_summary(traim: &Traim) -> String {
+    let mut text = format!("next sawtooth {} ns; T-RAIM {}", traim.sawtooth_ns, traim.solution.describe());
+    if let Some(sigma) = traim.sigma_ns {
+        text += &format!(" (sigma {sigma} ns)");
+    }
+    if !traim.removed.is_empty() {
+        text += &format!(" without satellites {:?}", traim.removed);
+    }
+    text
+}
+
+fn json_name_as_words(value: impl Serialize) -> String {
+    json!(value).as_str().unwrap_or_default().replace('_', " ")
 }

@@ -3,7 +3,7 @@
 use super::command::Command;
 use super::command_queue::CommandQueue;
 use super::fix::{Channel, Fix, Mode};
-use super::generation_of;
+use super::generation::{TWELVE_CHANNELS, generation_of};
 use super::hold::Hold;
 use super::leap_poll::LeapPoll;
 use super::message::Message;
@@ -11,13 +11,12 @@ use super::monitor::Monitor;
 use super::offset_meter::{OffsetMeter, Reading};
 use super::setting::{GmtOffset, Setting};
 use super::timescale::Timescale;
-use super::traim::{Ability, Solution, Traim};
+use super::traim::{Ability, Traim};
 use super::wanted_settings::WantedSettings;
 use super::wire::Id;
-use crate::receiver::framer::Frame;
 use crate::receiver::{
-    Context, Correction, Echo, Health, Integrity, Label, Output, Protocol, PulseShape, ReceiverSettings, Report,
-    SetupState,
+    Context, Correction, Driver, Echo, Frame, Health, Integrity, Label, Output, Protocol, PulseShape, ReceiverSettings,
+    Report, SetupState, Solution,
 };
 use crate::time::{Monotonic, Nanos};
 
@@ -33,9 +32,9 @@ const ASK_LEAP_EVERY: u32 = 60;
 const TRAIM_ABSENT_AFTER: u32 = 5;
 
 #[derive(Debug)]
-pub struct Driver {
+pub struct OncoreDriver {
     twelve_channels: bool,
-    pub last_time_message: Option<Monotonic>,
+    last_time_message: Option<Monotonic>,
     /// A time message that waits for its T-RAIM message.
     waiting: Option<Box<Fix>>,
     queue: CommandQueue,
@@ -54,9 +53,9 @@ pub struct Driver {
     seconds_without_traim: u32,
 }
 
-impl Driver {
+impl OncoreDriver {
     pub fn new(protocol: Protocol) -> Self {
-        let twelve_channels = protocol == Protocol::Oncore12;
+        let twelve_channels = protocol == TWELVE_CHANNELS;
         Self {
             twelve_channels,
             last_time_message: None,
@@ -76,27 +75,25 @@ impl Driver {
             seconds_without_traim: 0,
         }
     }
+}
 
-    pub fn health(&self, options: &ReceiverSettings) -> Health {
+impl Driver for OncoreDriver {
+    fn health(&self, settings: &ReceiverSettings) -> Health {
         Health {
             holding: self.hold.holding(&self.queue),
             survey_percent: self.hold.survey_percent(),
-            unconfirmed: self.wanted.unconfirmed(&self.queue, options).map(Id::command_name).collect(),
+            unconfirmed: self.wanted.unconfirmed(&self.queue, settings).map(Id::command_name).collect(),
             lacks: self.queue.support.lacking().map(Id::command_name).collect(),
-            allow_traim_unknown: options.allow_traim_unknown,
+            allow_traim_unknown: settings.allow_traim_unknown,
             ..self.monitor.health.clone()
         }
     }
 
-    pub fn deadline(&self) -> Option<Monotonic> {
+    fn deadline(&self) -> Option<Monotonic> {
         self.traim_deadline().or(self.doubt_generation_at)
     }
 
-    fn traim_deadline(&self) -> Option<Monotonic> {
-        self.last_time_message.filter(|_| self.waiting.is_some()).map(|arrived| arrived + TRAIM_WAIT)
-    }
-
-    pub fn hear(&mut self, frame: Frame, context: &mut Context) {
+    fn hear(&mut self, frame: Frame, context: &mut Context) {
         let Some(id) = Id::of(frame.bytes) else { return };
         let message = Message::decode(id, frame.bytes);
         if !matches!(message, Message::Fix(_) | Message::Traim(_))
@@ -127,11 +124,11 @@ impl Driver {
         }
     }
 
-    pub fn tick(&mut self, ping: bool, context: &mut Context) {
+    fn tick(&mut self, ping: bool, context: &mut Context) {
         if self.traim_deadline().is_some_and(|deadline| context.now >= deadline) {
             self.report(None, context);
         }
-        if context.options.passive {
+        if context.settings.passive {
             return;
         }
         if !std::mem::replace(&mut self.started, true) {
@@ -147,6 +144,26 @@ impl Driver {
         if ping {
             self.queue.ping(context);
         }
+    }
+
+    fn last_time_message(&self) -> Option<Monotonic> {
+        self.last_time_message
+    }
+
+    /// Until its first time message, the generation may have been only presumed.
+    fn corrected_protocol(&self, frame: Frame) -> Option<Protocol> {
+        if self.last_time_message.is_some() {
+            return None;
+        }
+        let shown = generation_of(Id::of(frame.bytes)?)?;
+        let shows_twelve_channels = shown == TWELVE_CHANNELS;
+        (shows_twelve_channels != self.twelve_channels).then_some(shown)
+    }
+}
+
+impl OncoreDriver {
+    fn traim_deadline(&self) -> Option<Monotonic> {
+        self.last_time_message.filter(|_| self.waiting.is_some()).map(|arrived| arrived + TRAIM_WAIT)
     }
 
     /// Once only, and first: if power is lost from here on, the time messages stop and set-up begins again.
@@ -185,7 +202,7 @@ impl Driver {
 
     fn hear_setting(&mut self, setting: Setting, context: &Context) {
         // Bytes that were waiting in the port may be from before a loss of power.
-        if !self.started && !context.options.passive {
+        if !self.started && !context.settings.passive {
             return;
         }
         if let Setting::PositionMode(mode) | Setting::HoldMode(mode) = setting {
@@ -200,11 +217,11 @@ impl Driver {
         self.seconds = self.seconds.wrapping_add(1);
         self.seconds_without_traim = self.seconds_without_traim.saturating_add(1);
         self.monitor.fix(&fix);
-        self.monitor.unapplied(&self.wanted.unapplied(&self.queue, context.options));
-        if context.options.allow_traim_unknown {
+        self.monitor.unapplied(&self.wanted.unapplied(&self.queue, context.settings));
+        if context.settings.allow_traim_unknown {
             self.monitor.warn_of_waiver(context.now);
         }
-        if !context.options.passive {
+        if !context.settings.passive {
             self.poll(&fix, context);
         }
         self.waiting = Some(fix);
@@ -229,7 +246,7 @@ impl Driver {
         if self.seconds.is_multiple_of(ASK_LEAP_EVERY) {
             self.leap_poll.ask_again(queue, context);
         }
-        if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) && fix.shown.to_second().is_some() {
+        if fix.is_local_time() && fix.shown.to_second().is_some() {
             let clear = Setting::InitialTime { time: fix.shown, gmt_offset: GmtOffset::default() };
             queue.retry(&[Command::Set(clear)], context);
         }
@@ -249,12 +266,12 @@ impl Driver {
 
     fn report(&mut self, traim: Option<(&Traim, Monotonic)>, context: &mut Context) {
         let (Some(fix), Some(arrived)) = (self.waiting.take(), self.last_time_message) else { return };
-        let options = context.options;
-        let integrity = self.integrity(&fix, traim.map(|(traim, _)| traim), options);
-        if self.measures_utc_offset(options) {
+        let settings = context.settings;
+        let integrity = self.integrity(&fix, traim.map(|(traim, _)| traim), settings);
+        if self.measures_utc_offset(settings) {
             self.measure_utc_offset(&fix, arrived);
         }
-        let wants_utc_mode = !self.measures_utc_offset(options) || self.offset_meter.wants_utc_mode();
+        let wants_utc_mode = !self.measures_utc_offset(settings) || self.offset_meter.wants_utc_mode();
         self.wanted.want_utc_mode(wants_utc_mode, &mut self.queue);
         let label = self.timescale.label(&fix);
         if matches!(integrity, Integrity::Good | Integrity::Unmonitored) && label != Label::OutOfRange {
@@ -264,22 +281,22 @@ impl Driver {
             arrived,
             label,
             integrity,
-            setup: self.setup(&fix, options),
-            correction: self.correction(traim, options),
+            setup: self.setup(&fix, settings),
+            correction: self.correction(traim, settings),
             pulse_offset: match self.queue.setting(Id::Ay) {
                 Some(Setting::PulseOffsetNs(ns @ ..1_000_000_000)) => Nanos(ns.into()),
-                _ if options.passive => options.pulse_offset,
+                _ if settings.passive => settings.pulse_offset,
                 _ => Nanos::ZERO,
             },
             shape: SHAPE,
-            leap_news_awaited: !options.passive && self.leap_poll.is_waiting(&self.queue),
-            answers: !options.passive,
+            leap_notice_awaited: !settings.passive && self.leap_poll.is_waiting(&self.queue),
+            answers: !settings.passive,
         }));
     }
 
     /// Measuring does no harm, so it need not wait until @@Bo is known to be lacking.
-    fn measures_utc_offset(&self, options: &ReceiverSettings) -> bool {
-        !self.twelve_channels && !options.passive && !self.queue.support.has(Id::Bo)
+    fn measures_utc_offset(&self, settings: &ReceiverSettings) -> bool {
+        !self.twelve_channels && !settings.passive && !self.queue.support.has(Id::Bo)
     }
 
     fn measure_utc_offset(&mut self, fix: &Fix, arrived: Monotonic) {
@@ -289,9 +306,9 @@ impl Driver {
         self.timescale.note_measured(reading.and_then(|reading| self.offset_meter.read(reading)));
     }
 
-    fn correction(&self, traim: Option<(&Traim, Monotonic)>, options: &ReceiverSettings) -> Correction {
+    fn correction(&self, traim: Option<(&Traim, Monotonic)>, settings: &ReceiverSettings) -> Correction {
         // A receiver that cannot be told of the cable pulses late by its delay.
-        let cable = if self.queue.support.lacks(Id::Az) { options.cable_delay } else { Nanos::ZERO };
+        let cable = if self.queue.support.lacks(Id::Az) { settings.cable_delay } else { Nanos::ZERO };
         match traim {
             Some((traim, told)) => Correction::Next { lateness: Nanos(traim.sawtooth_ns.into()) + cable, told },
             None if cable == Nanos::ZERO => Correction::None,
@@ -299,13 +316,11 @@ impl Driver {
         }
     }
 
-    fn setup(&self, fix: &Fix, options: &ReceiverSettings) -> SetupState {
-        match self.wanted.state(&self.queue, options) {
-            SetupState::Confirmed if fix.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0) => {
-                SetupState::LocalTime
-            }
+    fn setup(&self, fix: &Fix, settings: &ReceiverSettings) -> SetupState {
+        match self.wanted.state(&self.queue, settings) {
+            SetupState::Confirmed if fix.is_local_time() => SetupState::LocalTime,
             SetupState::Confirmed if self.hold.is_moving() => SetupState::Pending,
-            SetupState::Confirmed if self.measures_utc_offset(options) && self.offset_meter.is_busy() => {
+            SetupState::Confirmed if self.measures_utc_offset(settings) && self.offset_meter.is_busy() => {
                 SetupState::Pending
             }
             state => state,
@@ -318,7 +333,7 @@ impl Driver {
         if self.twelve_channels { support.lacks(Id::Ge) && support.lacks(Id::Hn) } else { support.lacks(Id::En) }
     }
 
-    fn integrity(&self, fix: &Fix, traim: Option<&Traim>, options: &ReceiverSettings) -> Integrity {
+    fn integrity(&self, fix: &Fix, traim: Option<&Traim>, settings: &ReceiverSettings) -> Integrity {
         let has_fix = match fix.status.mode {
             Mode::Fix3d | Mode::Fix2d | Mode::PositionHold => true,
             // T-RAIM's approval settles which of the two it is.
@@ -329,34 +344,34 @@ impl Driver {
         match traim {
             _ if fix.tracked == 0 => Integrity::NoSatellites,
             _ if !has_fix => Integrity::NoFix,
-            None if self.lacks_traim() || (options.passive && never_heard) => Integrity::Unmonitored,
-            None => Integrity::TraimMissing,
-            Some(traim) => self.judge_traim(fix, traim, options),
+            None if self.lacks_traim() || (settings.passive && never_heard) => Integrity::Unmonitored,
+            None => Integrity::CheckMissing,
+            Some(traim) => self.judge_traim(fix, traim, settings),
         }
     }
 
-    fn judge_traim(&self, fix: &Fix, traim: &Traim, options: &ReceiverSettings) -> Integrity {
+    fn judge_traim(&self, fix: &Fix, traim: &Traim, settings: &ReceiverSettings) -> Integrity {
         let switched_off = self.queue.holds(Setting::TraimOn(false)) || traim.setup.is_some_and(|setup| !setup.on);
         if traim.solution == Solution::Alarm {
-            Integrity::TraimAlarm
+            Integrity::Alarm
         } else if traim.solution == Solution::Ok && traim.ability != Ability::Neither && !switched_off {
             Integrity::Good
-        } else if options.allow_traim_unknown && !traim.may_mean_alarm() {
+        } else if settings.allow_traim_unknown && !traim.may_mean_alarm() {
             // With no word from T-RAIM, the time message alone must show that satellites steer the pulse.
-            if self.follows_satellites(fix, options) { Integrity::CheckWaived } else { Integrity::NoFix }
+            if self.follows_satellites(fix, settings) { Integrity::CheckWaived } else { Integrity::NoFix }
         } else if switched_off {
-            Integrity::TraimOff
+            Integrity::CheckOff
         } else if self.queue.support.lacks(Id::Ge) && !self.monitor.traim_has_judged() {
             // A Furuno sends the message, for its sawtooth, with no T-RAIM behind it.
             Integrity::Unmonitored
         } else {
-            Integrity::TraimUnknown
+            Integrity::CheckUndecided
         }
     }
 
-    fn follows_satellites(&self, fix: &Fix, options: &ReceiverSettings) -> bool {
+    fn follows_satellites(&self, fix: &Fix, settings: &ReceiverSettings) -> bool {
         // Passive, the mode cannot be asked for; but only position hold uses a satellite for time with no fix.
-        let is_held = self.hold.is_held() || (options.passive && fix.channels.iter().any(Channel::is_in_solution));
+        let is_held = self.hold.is_held() || (settings.passive && fix.channels.iter().any(Channel::is_in_solution));
         let is_acquiring = fix.status.mode == Mode::AcquiringOrHold && !is_held;
         !is_acquiring && fix.channels.iter().any(Channel::is_usable)
     }

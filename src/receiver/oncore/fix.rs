@@ -1,10 +1,10 @@
 //! The messages that label a second: @@Ha, @@Hb and @@Ea.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::setting::{GmtOffset, read_position};
-use super::wire::{Fields, bit};
-use crate::receiver::Position;
+use super::wire::{Payload, bit};
+use crate::receiver::{Antenna, Position};
 use crate::time::Civil;
 
 /// The last of a channel's tracking modes: the satellite's ephemeris is in, and its range can be used.
@@ -57,35 +57,6 @@ pub enum Mode {
     None,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Antenna {
-    Ok,
-    Overcurrent,
-    Undercurrent,
-    NoBias,
-}
-
-impl Antenna {
-    pub fn from_bits(bits: u32) -> Self {
-        match bits & 3 {
-            0 => Self::Ok,
-            1 => Self::Overcurrent,
-            2 => Self::Undercurrent,
-            _ => Self::NoBias,
-        }
-    }
-
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::Ok => "OK",
-            Self::Overcurrent => "overcurrent: look for a short in the antenna's cable",
-            Self::Undercurrent => "undercurrent: the antenna is unplugged, or fed by a splitter or amplifier",
-            Self::NoBias => "no bias voltage: supply the receiver's antenna power pin",
-        }
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Status {
     pub mode: Mode,
@@ -124,7 +95,7 @@ pub struct Channel {
 }
 
 impl Fix {
-    pub fn from_ha(fields: &mut Fields) -> Self {
+    pub fn from_ha(fields: &mut Payload) -> Self {
         let mut fix = Self::read_start(fields);
         fix.unfiltered_position = Some(read_position(fields));
         fields.i32();
@@ -145,7 +116,7 @@ impl Fix {
         Self { tag: Some(fields.text::<6>()), ..fix }
     }
 
-    pub fn from_hb(fields: &mut Fields) -> Self {
+    pub fn from_hb(fields: &mut Payload) -> Self {
         let mut fix = Self::read_start(fields);
         fix.read_motion(fields);
         fix.status = Status::from_word(fields.u16());
@@ -153,13 +124,18 @@ impl Fix {
         Self { tag: Some(fields.text::<6>()), ..fix }
     }
 
-    pub fn from_ea(fields: &mut Fields) -> Self {
+    pub fn from_ea(fields: &mut Payload) -> Self {
         let mut fix = Self::read_start(fields);
         (fix.speed_3d_cm_s, fix.heading_decidegrees, fix.dop_tenths) = (fields.u16(), fields.u16(), fields.u16());
         let dop_type = fields.u8();
         (fix.visible, fix.tracked) = (fields.u8(), fields.u8());
         fix.channels = (0..8).map(|_| Channel::from_ea(fields)).filter(|channel| channel.satellite != 0).collect();
         Self { status: Status::from_ea(fields.u8(), dop_type), ..fix }
+    }
+
+    /// Whether the receiver adds a time zone to what it shows.
+    pub fn is_local_time(&self) -> bool {
+        self.clock.is_some_and(|clock| clock.gmt_offset.minutes != 0)
     }
 
     /// Whether the fields that timing rests on, other than the date, are possible.
@@ -170,7 +146,7 @@ impl Fix {
             && self.channels.iter().all(|channel| channel.satellite <= 37 && channel.mode <= USABLE_MODE)
     }
 
-    fn read_start(fields: &mut Fields) -> Self {
+    fn read_start(fields: &mut Payload) -> Self {
         Self {
             shown: read_civil(fields),
             fraction_ns: fields.u32(),
@@ -190,14 +166,24 @@ impl Fix {
         }
     }
 
-    fn read_motion(&mut self, fields: &mut Fields) {
+    fn read_motion(&mut self, fields: &mut Payload) {
         (self.speed_3d_cm_s, self.speed_2d_cm_s) = (fields.u16(), Some(fields.u16()));
         (self.heading_decidegrees, self.dop_tenths) = (fields.u16(), fields.u16());
         (self.visible, self.tracked) = (fields.u8(), fields.u8());
     }
 }
 
-pub fn read_civil(fields: &mut Fields) -> Civil {
+/// From the two lowest bits.
+pub fn antenna_from_bits(bits: u32) -> Antenna {
+    match bits & 3 {
+        0 => Antenna::Ok,
+        1 => Antenna::Overcurrent,
+        2 => Antenna::Undercurrent,
+        _ => Antenna::NoBias,
+    }
+}
+
+pub fn read_civil(fields: &mut Payload) -> Civil {
     Civil {
         month: fields.u8(),
         day: fields.u8(),
@@ -220,7 +206,7 @@ impl Status {
                 2 => Mode::BadGeometry,
                 _ => Mode::None,
             },
-            antenna: Antenna::from_bits(u32::from(word >> 1)),
+            antenna: antenna_from_bits(u32::from(word >> 1)),
             narrow_band: Some(bit(word, 10)),
             fast_acquisition: bit(word, 9),
             filter_reset: bit(word, 8),
@@ -243,7 +229,7 @@ impl Status {
         ];
         Self {
             mode: modes.into_iter().find(|&(place, _)| bit(status, place)).map_or(Mode::None, |(_, mode)| mode),
-            antenna: Antenna::from_bits(u32::from(dop_type >> 6)),
+            antenna: antenna_from_bits(u32::from(dop_type >> 6)),
             narrow_band: None,
             cold_start: bit(status, 0),
             differential: bit(status, 2),
@@ -263,7 +249,7 @@ impl Channel {
         self.used_for_time || self.used_for_position
     }
 
-    fn from_ha(fields: &mut Fields) -> Self {
+    fn from_ha(fields: &mut Payload) -> Self {
         let ([satellite, mode, signal, iode], status) = (fields.bytes(), fields.u16());
         Self {
             satellite,
@@ -284,7 +270,7 @@ impl Channel {
         }
     }
 
-    fn from_ea(fields: &mut Fields) -> Self {
+    fn from_ea(fields: &mut Payload) -> Self {
         let [satellite, mode, signal, status] = fields.bytes();
         Self {
             satellite,

@@ -3,10 +3,9 @@
 use super::command::Command;
 use super::command_queue::CommandQueue;
 use super::fix::{Fix, Mode};
-use super::message::Identity;
 use super::setting::{PositionMode, Setting};
 use super::wire::Id;
-use crate::receiver::{Context, Output, Position};
+use crate::receiver::{Context, Identity, Output, Position};
 
 /// The receiver's auto-survey averages this many fixes, one a second.
 pub const SURVEY_FIXES: u32 = 10_000;
@@ -101,7 +100,7 @@ impl Hold {
         let (Some(mode), Some(Setting::HoldPosition(held))) = (self.mode, held) else { return };
         let saved = identity.and_then(|identity| context.saved.get(&identity.serial).copied());
         let identified = identity.is_some() || queue.ignores(Id::Cj);
-        match (context.options.position.or(saved), mode) {
+        match (context.settings.position.or(saved), mode) {
             (Some(wanted), _) if !(mode == PositionMode::Hold && wanted.matches(held)) => {
                 queue.retry(&hold_commands(self.twelve_channels, mode, wanted), context);
                 self.moving = !queue.ignores(self.mode_id());
@@ -133,7 +132,7 @@ impl Hold {
     /// Called for a second with good time, which shows that the held position is this antenna's.
     pub fn save(&self, identity: Option<&Identity>, queue: &CommandQueue, context: &mut Context) {
         let (Some(identity), Some(position)) = (identity, self.holding(queue)) else { return };
-        let pointless = context.options.passive || context.options.position.is_some() || identity.serial.is_empty();
+        let pointless = context.settings.passive || context.settings.position.is_some() || identity.serial.is_empty();
         if !pointless && position.check().is_ok() && !context.saved.contains_key(&identity.serial) {
             context.saved.insert(identity.serial.clone(), position);
             context.out.push(Output::Save(identity.serial.clone(), position));

@@ -2,145 +2,116 @@
 
 use std::collections::BTreeMap;
 
-use super::Session;
-use crate::cli::Outcome;
-use crate::cli::session::REPLY_WITHIN;
-use crate::device::host_clock;
-use crate::receiver::oncore::{Command, Id, Message, Setting, satellites_in};
-use crate::support::text::printable;
+use super::command::{Command, questions};
+use super::exchange::{Exchange, REPLY_WITHIN};
+use super::fix::Fix;
+use super::generation::time_message;
+use super::message::{Message, Satellite};
+use super::setting::Setting;
+use super::wire::{Id, satellites_in};
+use crate::receiver::Row;
+use crate::receiver::maintenance::MaintenanceError;
 use crate::time::Nanos;
 
+/// What both generations are asked, in the order in which it is shown.
 const COMMON: [Id; 13] =
     [Id::As, Id::Aw, Id::Ay, Id::Az, Id::AP, Id::Ag, Id::Am, Id::Aq, Id::Ao, Id::Bo, Id::Gj, Id::Bd, Id::Bb];
+const WGS_84_DATUM: u8 = 49;
 
-impl Session<'_> {
-    pub fn info(&mut self, baud: u32) -> Outcome {
-        writeln!(self.out, "{:18}{} at {baud} baud", "Receiver", self.protocol.name())?;
-        let rows = if self.protocol.is_oncore() { self.oncore_rows()? } else { self.novatel_rows()? };
-        for (label, value) in rows {
-            writeln!(self.out, "{label:18}{}", printable(&value))?;
-        }
-        Ok(0)
+pub fn ask(exchange: &mut Exchange) -> Result<Vec<Row>, MaintenanceError> {
+    let own: &[Id] = if exchange.twelve_channels { &[Id::Ge, Id::Gf, Id::Gc, Id::Gd] } else { &[Id::En, Id::At] };
+    exchange.line.send(&questions(&[&[Id::Cj], own, &COMMON].concat()));
+    let mut heard = BTreeMap::new();
+    exchange.wait_for(REPLY_WITHIN, |id, message| {
+        heard.insert(id, message);
+        None::<()>
+    })?;
+    // Asking for a periodic message would stop its repeats.
+    let time_id = time_message(exchange.twelve_channels);
+    if !heard.contains_key(&time_id)
+        && let Ok(message) = exchange.request(&[Command::Ask(time_id)], Some)
+    {
+        heard.insert(time_id, message);
     }
-
-    fn oncore_rows(&mut self) -> Result<Vec<(&'static str, String)>, String> {
-        let own: &[Id] = if self.twelve_channels() { &[Id::Ge, Id::Gf, Id::Gc, Id::Gd] } else { &[Id::En, Id::At] };
-        let mut asked: Vec<Id> = [&[Id::Cj], own, &COMMON].concat();
-        self.talk.send(&asked.iter().map(|&id| Command::Ask(id)).collect::<Vec<_>>())?;
-        let (time_id, mut heard) = (if self.twelve_channels() { Id::Ha } else { Id::Ea }, BTreeMap::new());
-        self.talk.wait_for(REPLY_WITHIN, |id, message| heard.insert(id, message).filter(|_| false))?;
-        // Asking for a periodic message would stop its repeats.
-        if !heard.contains_key(&time_id) {
-            heard.extend(self.talk.exchange(&[Command::Ask(time_id)], Some).ok().map(|message| (time_id, message)));
+    let mut rows = Vec::new();
+    for id in [&[Id::Cj, time_id], own, &COMMON].concat() {
+        if let Some(message) = heard.get(&id.reply()) {
+            rows.extend(message_rows(message));
         }
-        asked.insert(1, time_id);
-        Ok(asked.iter().filter_map(|id| heard.get(&id.reply())).flat_map(rows).collect())
     }
-
-    /// A NovAtel describes itself in text, which is shown as it comes.
-    fn novatel_rows(&mut self) -> Result<Vec<(&'static str, String)>, String> {
-        let logs: &[&str] = if self.protocol == crate::receiver::Protocol::Oem3 {
-            &["VERA", "SATA"]
-        } else {
-            &["VERSIONA", "BESTPOSA"]
-        };
-        logs.iter().for_each(|log| self.talk.port.write(format!("LOG {log} ONCE\r\n").as_bytes()));
-        let (deadline, mut bytes) = (host_clock::monotonic() + REPLY_WITHIN, Vec::new());
-        while host_clock::monotonic() < deadline {
-            bytes.extend(self.talk.read(deadline)?);
-        }
-        let text = String::from_utf8_lossy(&bytes);
-        let record =
-            |log: &&str| text.find(&format!("{log},")).and_then(|start| text[start..].split(['*', '\r']).next());
-        Ok(["Identity", "Satellites"]
-            .into_iter()
-            .zip(logs)
-            .map(|(label, log)| (label, record(log).unwrap_or("no reply").to_owned()))
-            .collect())
-    }
+    Ok(rows)
 }
 
-fn rows(message: &Message) -> Vec<(&'static str, String)> {
+fn message_rows(message: &Message) -> Vec<Row> {
     match message {
         Message::Identity(it) => vec![
-            ("Model", it.model.clone()),
-            ("Serial number", it.serial.clone()),
-            ("Firmware", format!("{}.{} {}", it.software_version, it.software_revision, it.software_date)),
+            Row::new("Model", &it.model),
+            Row::new("Serial number", &it.serial),
+            Row::new("Firmware", format!("{}.{} {}", it.software_version, it.software_revision, it.software_date)),
         ],
-        Message::Fix(fix) => vec![
-            ("Shows", format!("{}, {:?}", fix.shown, fix.status.mode)),
-            ("Position", fix.position.to_string()),
-            ("Antenna", fix.status.antenna.describe().into()),
-            (
-                "Tracked",
-                fix.channels
-                    .iter()
-                    .map(|channel| format!("{} (signal {})", channel.satellite, channel.signal))
-                    .collect::<Vec<_>>()
-                    .join(", "),
-            ),
-        ],
-        Message::Traim(traim) => traim
-            .setup
-            .iter()
-            .flat_map(|setup| {
-                [
-                    Setting::TraimOn(setup.on),
-                    Setting::TraimLimitNs(setup.limit_ns),
-                    Setting::PulseMode(setup.pulse_mode),
-                ]
-                .map(setting_row)
-            })
-            .flatten()
-            .collect(),
+        Message::Fix(fix) => fix_rows(fix),
+        Message::Traim(traim) => {
+            let Some(setup) = traim.setup else { return Vec::new() };
+            let settings = [
+                Setting::TraimOn(setup.on),
+                Setting::TraimLimitNs(setup.limit_ns),
+                Setting::PulseMode(setup.pulse_mode),
+            ];
+            settings.into_iter().filter_map(setting_row).collect()
+        }
         Message::Setting(setting) => setting_row(*setting).into_iter().collect(),
-        Message::UtcOffset { gps_minus_utc: 0 } => vec![("GPS - UTC", "not known yet".into())],
-        Message::UtcOffset { gps_minus_utc } => vec![("GPS - UTC", format!("{gps_minus_utc} s"))],
+        Message::UtcOffset { gps_minus_utc: 0 } => vec![Row::new("GPS - UTC", "not known yet")],
+        Message::UtcOffset { gps_minus_utc } => vec![Row::new("GPS - UTC", format!("{gps_minus_utc} s"))],
         Message::LeapSchedule(leap) if leap.present_count == leap.future_count => {
-            vec![("Leap second", "none announced".into())]
+            vec![Row::new("Leap second", "none announced")]
         }
         Message::LeapSchedule(leap) => {
-            vec![("Leap second", format!("to {} s, just before {}", leap.future_count, leap.date))]
+            vec![Row::new("Leap second", format!("to {} s, just before {}", leap.future_count, leap.date))]
         }
-        Message::AlmanacStatus { valid, .. } => vec![("Almanac", if *valid { "valid" } else { "not valid" }.into())],
-        Message::Visible { satellites } => satellites
-            .iter()
-            .map(|it| {
-                let health = if it.healthy { "" } else { ", unhealthy" };
-                (
-                    "Visible",
-                    format!(
-                        "satellite {:2}: elevation {:2}, azimuth {:3}{health}",
-                        it.satellite, it.elevation, it.azimuth
-                    ),
-                )
-            })
-            .collect(),
+        Message::AlmanacStatus { valid, .. } => vec![Row::new("Almanac", if *valid { "valid" } else { "not valid" })],
+        Message::Visible { satellites } => satellites.iter().map(satellite_row).collect(),
         _ => Vec::new(),
     }
 }
 
-fn setting_row(setting: Setting) -> Option<(&'static str, String)> {
-    let either = |first: bool, yes: &str, no: &str| if first { yes } else { no }.to_owned();
+fn fix_rows(fix: &Fix) -> Vec<Row> {
+    let tracked: Vec<String> =
+        fix.channels.iter().map(|channel| format!("{} (signal {})", channel.satellite, channel.signal)).collect();
+    vec![
+        Row::new("Shows", format!("{}, {:?}", fix.shown, fix.status.mode)),
+        Row::new("Position", fix.position.to_string()),
+        Row::new("Antenna", fix.status.antenna.describe()),
+        Row::new("Tracked", tracked.join(", ")),
+    ]
+}
+
+fn satellite_row(visible: &Satellite) -> Row {
+    let Satellite { satellite, elevation, azimuth, .. } = visible;
+    let health = if visible.healthy { "" } else { ", unhealthy" };
+    Row::new("Visible", format!("satellite {satellite:2}: elevation {elevation:2}, azimuth {azimuth:3}{health}"))
+}
+
+fn setting_row(setting: Setting) -> Option<Row> {
     let length = |ns: u32| Nanos(ns.into()).to_string();
     Some(match setting {
-        Setting::TraimOn(on) => ("T-RAIM", either(on, "on", "off")),
-        Setting::TraimLimitNs(ns) => ("T-RAIM limit", length(ns)),
-        Setting::PulseMode(mode) => ("Pulse mode", format!("{mode:?}").to_lowercase()),
-        Setting::PositionMode(mode) | Setting::HoldMode(mode) => ("Position mode", format!("{mode:?}").to_lowercase()),
-        Setting::HoldPosition(position) => ("Hold position", position.to_string()),
-        Setting::UtcMode(utc) => ("Time scale", either(utc, "UTC", "GPS")),
-        Setting::PulseOffsetNs(ns) => ("Pulse offset", length(ns)),
-        Setting::CableDelayNs(ns) => ("Cable delay", length(ns)),
-        Setting::HundredPps(hundred) => ("Pulse rate", either(hundred, "100PPS", "1PPS")),
-        Setting::MaskAngleDegrees(angle) => ("Mask angle", format!("{angle} degrees")),
-        Setting::IgnoredSatellites(mask) => {
-            ("Ignored", either(mask == 0, "none", &format!("{:?}", satellites_in(mask))))
+        Setting::TraimOn(on) => Row::new("T-RAIM", if on { "on" } else { "off" }),
+        Setting::TraimLimitNs(ns) => Row::new("T-RAIM limit", length(ns)),
+        Setting::PulseMode(mode) => Row::new("Pulse mode", format!("{mode:?}").to_lowercase()),
+        Setting::PositionMode(mode) | Setting::HoldMode(mode) => {
+            Row::new("Position mode", format!("{mode:?}").to_lowercase())
         }
+        Setting::HoldPosition(position) => Row::new("Hold position", position.to_string()),
+        Setting::UtcMode(utc) => Row::new("Time scale", if utc { "UTC" } else { "GPS" }),
+        Setting::PulseOffsetNs(ns) => Row::new("Pulse offset", length(ns)),
+        Setting::CableDelayNs(ns) => Row::new("Cable delay", length(ns)),
+        Setting::HundredPps(hundred) => Row::new("Pulse rate", if hundred { "100PPS" } else { "1PPS" }),
+        Setting::MaskAngleDegrees(angle) => Row::new("Mask angle", format!("{angle} degrees")),
+        Setting::IgnoredSatellites(0) => Row::new("Ignored", "none"),
+        Setting::IgnoredSatellites(mask) => Row::new("Ignored", format!("{:?}", satellites_in(mask))),
         Setting::Atmosphere(models) => {
-            ("Atmosphere", ["none", "ionosphere", "troposphere", "both"][usize::from(models & 3)].into())
+            Row::new("Atmosphere", ["none", "ionosphere", "troposphere", "both"][usize::from(models & 3)])
         }
-        Setting::Datum(datum) => ("Datum", either(datum.id == 49, "WGS-84", "the user's own")),
+        Setting::Datum(datum) => Row::new("Datum", if datum.id == WGS_84_DATUM { "WGS-84" } else { "the user's own" }),
         _ => return None,
     })
 }

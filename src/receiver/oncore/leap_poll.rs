@@ -5,7 +5,7 @@ use super::command_queue::CommandQueue;
 use super::message::LeapSchedule;
 use super::timescale::Timescale;
 use super::wire::Id;
-use crate::receiver::{Context, LeapNews, Output};
+use crate::receiver::{Context, LeapNotice, Output};
 
 #[derive(Debug)]
 pub struct LeapPoll {
@@ -70,7 +70,7 @@ impl LeapPoll {
         // "None pending" means nothing before the receiver knows UTC.
         self.has_pending_flag = timescale.knows_utc();
         if self.has_pending_flag {
-            context.out.push(Output::Leap(LeapNews::Undated(leap_seconds.into())));
+            context.out.push(Output::Leap(LeapNotice::Undated(leap_seconds.into())));
         }
     }
 
@@ -84,7 +84,7 @@ impl LeapPoll {
         let date = schedule.date.to_second().map(|date| date.unix + i64::from(date.inserted));
         if let Some(midnight) = date.or((before == after).then_some(0)).filter(|_| before.abs_diff(after) <= 1) {
             self.has_schedule = true;
-            context.out.push(Output::Leap(LeapNews::Dated { midnight, before, after }));
+            context.out.push(Output::Leap(LeapNotice::Dated { midnight, before, after }));
         }
     }
 }

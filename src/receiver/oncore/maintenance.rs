@@ -1,16 +1,16 @@
-//! `ppsfeed receiver self-test`, `almanac` and `reset`.
+//! The tasks of `ppsfeed receiver`, on an Oncore.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
 
-use super::Session;
-use crate::cli::session::REPLY_WITHIN;
-use crate::cli::{Error, Outcome, in_file, progress};
-use crate::daemon::state;
-use crate::receiver::oncore::almanac;
-use crate::receiver::oncore::{AlmanacPage, Command, Id, Message};
+use super::command::Command;
+use super::error::TaskError;
+use super::exchange::{Exchange, REPLY_WITHIN};
+use super::generation::generation_of;
+use super::message::{AlmanacPage, Message};
+use super::wire::Id;
+use super::{almanac, info, survey};
+use crate::receiver::maintenance::{Maintenance, MaintenanceError, Progress, SelfTest};
+use crate::receiver::{Position, Protocol, Row};
 use crate::time::Nanos;
 
 /// The test takes up to ten seconds.
@@ -18,82 +18,81 @@ const SELF_TEST_WITHIN: Nanos = Nanos::seconds(15);
 /// Pages sent before waiting for their receipts, so that the receiver's input buffer does not overflow.
 const PAGES_AT_ONCE: usize = 9;
 
-pub fn read_almanac(path: &Path) -> Result<Vec<AlmanacPage>, Error> {
-    let mut bytes = Vec::new();
-    File::open(path).and_then(|file| file.take(almanac::LARGEST + 1).read_to_end(&mut bytes)).map_err(in_file(path))?;
-    let too_large = (bytes.len() as u64 > almanac::LARGEST).then(|| "an almanac is at most 256 KiB".to_owned());
-    too_large.map_or_else(|| almanac::parse(&bytes), Err).map_err(in_file(path))
-}
-
-impl Session<'_> {
-    pub fn self_test(&mut self) -> Outcome {
-        self.talk.send(&[Command::SelfTest { twelve_channels: self.twelve_channels() }])?;
-        let result = |_, message| {
-            if let Message::SelfTest { antenna, failures } = message { Some((antenna, failures)) } else { None }
-        };
-        let (antenna, failures) =
-            self.talk.wait_for(SELF_TEST_WITHIN, result)?.ok_or("the receiver gave no result".to_owned())?;
-        writeln!(self.out, "Antenna: {}", antenna.describe())?;
-        if failures.is_empty() {
-            writeln!(self.out, "The self-test passed.")?;
-            return Ok(0);
-        }
-        Err(format!("the self-test failed: {}", failures.join(", ")).into())
+impl Maintenance for Exchange<'_> {
+    /// Asks questions that only one generation answers.
+    fn confirm_protocol(&mut self, presumed: Protocol) -> Result<Protocol, MaintenanceError> {
+        self.send(&[Id::Gd, Id::Gc, Id::En].map(Command::Ask))?;
+        let shown = self.wait_for(REPLY_WITHIN, |id, _| generation_of(id))?;
+        Ok(shown.unwrap_or(presumed))
     }
 
-    pub fn reset(&mut self) -> Outcome {
-        self.talk.exchange(&[Command::RestoreDefaults], Some)?;
-        writeln!(
-            self.out,
-            "The receiver has its factory settings. The daemon will set it up, and restore a saved position."
-        )?;
-        Ok(0)
+    fn info(&mut self) -> Result<Vec<Row>, MaintenanceError> {
+        info::ask(self)
     }
 
-    pub fn save_almanac(&mut self, path: &Path) -> Outcome {
-        self.talk.send(&[Command::Ask(Id::Be)])?;
+    fn serial_number(&mut self) -> Result<String, MaintenanceError> {
+        self.request(&[Command::Ask(Id::Cj)], |message| match message {
+            Message::Identity(identity) => Some(identity.serial),
+            _ => None,
+        })
+    }
+
+    fn hold(&mut self, position: Position) -> Result<Position, MaintenanceError> {
+        survey::hold(self, position)
+    }
+
+    fn start_survey(&mut self) -> Result<(), MaintenanceError> {
+        survey::start(self)
+    }
+
+    fn finish_survey(&mut self, show: &mut dyn FnMut(Progress)) -> Result<Position, MaintenanceError> {
+        survey::finish(self, show)
+    }
+
+    fn self_test(&mut self) -> Result<SelfTest, MaintenanceError> {
+        self.send(&[Command::SelfTest { twelve_channels: self.twelve_channels }])?;
+        let result = self.wait_for(SELF_TEST_WITHIN, |_, message| match message {
+            Message::SelfTest { antenna, failures } => Some(SelfTest { antenna, failures }),
+            _ => None,
+        })?;
+        Ok(result.ok_or(TaskError::NoSelfTestResult)?)
+    }
+
+    fn reset(&mut self) -> Result<(), MaintenanceError> {
+        self.request(&[Command::RestoreDefaults], |_| Some(()))
+    }
+
+    fn fetch_almanac(&mut self) -> Result<String, MaintenanceError> {
+        self.send(&[Command::Ask(Id::Be)])?;
         let mut pages = BTreeMap::new();
         while pages.len() < AlmanacPage::COUNT {
-            let next = |_, message| if let Message::Almanac(page) = message { Some(page) } else { None };
-            let page = match self.talk.wait_for(REPLY_WITHIN.times(2), next)? {
-                Some(page) => page
-                    .check()
-                    .map_err(|_| "the receiver has no almanac yet; give it 15 minutes with satellites".to_owned())?,
-                None => {
-                    return Err(format!(
-                        "the receiver sent {} of {} pages; nothing was saved. Try again",
-                        pages.len(),
-                        AlmanacPage::COUNT
-                    )
-                    .into());
-                }
-            };
+            let next = self.wait_for(REPLY_WITHIN.times(2), |_, message| match message {
+                Message::Almanac(page) => Some(page),
+                _ => None,
+            })?;
+            let page = next.ok_or(TaskError::AlmanacCutShort { pages: pages.len() })?;
+            // With no almanac, it sends one page of zeros.
+            let page = page.check().map_err(|_| TaskError::NoAlmanac)?;
             pages.insert((page.subframe, page.page), page);
         }
-        let text = almanac::format(&pages.into_values().collect::<Vec<_>>())?;
-        state::replace_file(path, text.as_bytes(), true).map_err(in_file(path))?;
-        writeln!(self.out, "Saved the almanac in {}", path.display())?;
-        Ok(0)
+        let pages: Vec<AlmanacPage> = pages.into_values().collect();
+        Ok(almanac::format(&pages)?)
     }
 
-    pub fn load_almanac(&mut self, pages: &[AlmanacPage]) -> Outcome {
-        let bar = progress::bar("loading", pages.len() as u64);
+    fn load_almanac(&mut self, file: &[u8], show: &mut dyn FnMut(Progress)) -> Result<usize, MaintenanceError> {
+        let pages = almanac::parse(file)?;
+        let mut progress = Progress { done: 0, total: pages.len() as u64, satellites: None };
         for batch in pages.chunks(PAGES_AT_ONCE) {
-            let mut owed: Vec<_> = batch
-                .iter()
-                .map(|page| Message::AlmanacAccepted { subframe: page.subframe, page: page.page })
-                .collect();
-            self.talk.exchange(
-                &batch.iter().map(|&page| Command::LoadAlmanac(page)).collect::<Vec<_>>(),
-                |receipt| {
-                    owed.retain(|expected| *expected != receipt);
-                    owed.is_empty().then_some(())
-                },
-            )?;
-            bar.inc(batch.len() as u64);
+            show(progress);
+            let commands: Vec<Command> = batch.iter().copied().map(Command::LoadAlmanac).collect();
+            let mut unconfirmed = batch.to_vec();
+            self.request(&commands, |receipt| {
+                unconfirmed
+                    .retain(|sent| receipt != Message::AlmanacAccepted { subframe: sent.subframe, page: sent.page });
+                unconfirmed.is_empty().then_some(())
+            })?;
+            progress.done += batch.len() as u64;
         }
-        drop(bar);
-        writeln!(self.out, "The receiver accepted all {} pages.", pages.len())?;
-        Ok(0)
+        Ok(pages.len())
     }
 }

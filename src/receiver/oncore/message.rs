@@ -1,11 +1,13 @@
 //! Everything that an Oncore sends, typed. The field names are those of `decode --json`.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::fix::{Antenna, Fix};
+use super::error::CommandError;
+use super::fix::{Fix, antenna_from_bits};
 use super::setting::Setting;
 use super::traim::Traim;
-use super::wire::{Fields, Id, ascii, bit, satellites_in};
+use super::wire::{Id, Payload, ascii, bit, satellites_in};
+use crate::receiver::{Antenna, Identity};
 use crate::time::Civil;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -83,21 +85,6 @@ pub struct UtcModel {
     pub future_count: i8,
 }
 
-/// @@Cj.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Identity {
-    pub model: String,
-    pub serial: String,
-    pub software_part: String,
-    pub software_version: String,
-    pub software_revision: String,
-    pub software_date: String,
-    pub hardware_part: String,
-    pub manufactured: String,
-    pub options: String,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Satellite {
     pub satellite: u8,
@@ -128,11 +115,11 @@ pub struct AsciiFix {
 impl Message {
     /// `frame` has passed `scan`.
     pub fn decode(id: Id, frame: &[u8]) -> Self {
-        let unreadable = || Self::Unreadable { payload: Fields::of(frame).rest().to_vec() };
-        Self::read(id, &mut Fields::of(frame)).unwrap_or_else(unreadable)
+        let unreadable = || Self::Unreadable { payload: Payload::of(frame).rest().to_vec() };
+        Self::read(id, &mut Payload::of(frame)).unwrap_or_else(unreadable)
     }
 
-    fn read(id: Id, fields: &mut Fields) -> Option<Self> {
+    fn read(id: Id, fields: &mut Payload) -> Option<Self> {
         Some(match id {
             Id::Ha => Self::Fix(Box::new(Fix::from_ha(fields))),
             Id::Hb => Self::Fix(Box::new(Fix::from_hb(fields))),
@@ -143,7 +130,7 @@ impl Message {
             Id::Bj => Self::LeapPending { leap_seconds: *[0, 1, -1].get(usize::from(fields.u8()))? },
             Id::Gj => Self::LeapSchedule(LeapSchedule::read(fields)),
             Id::Co => Self::UtcModel(UtcModel::read(fields)),
-            Id::Cj => Self::Identity(Identity::read(fields.rest())),
+            Id::Cj => Self::Identity(read_identity(fields.rest())),
             Id::Bb => Self::Visible { satellites: (0..fields.u8().min(12)).map(|_| Satellite::read(fields)).collect() },
             Id::Bd => Self::AlmanacStatus {
                 valid: fields.u8() == 1,
@@ -179,17 +166,17 @@ fn twelve_channel_test(result: u32) -> Message {
         _ => format!("bit {place}"),
     };
     let failures = (0..22).filter(|&place| bit(result, place)).map(name).collect();
-    Message::SelfTest { antenna: Antenna::from_bits(result >> 22), failures }
+    Message::SelfTest { antenna: antenna_from_bits(result >> 22), failures }
 }
 
 /// The bits are given by number, because their meanings differ between the VP and the UT+.
 fn eight_channel_test(result: u16) -> Message {
     let failures = (0..14).filter(|&place| bit(result, place)).map(|place| format!("bit {place}")).collect();
-    Message::SelfTest { antenna: Antenna::from_bits(u32::from(result >> 14)), failures }
+    Message::SelfTest { antenna: antenna_from_bits(u32::from(result >> 14)), failures }
 }
 
 impl LeapSchedule {
-    fn read(fields: &mut Fields) -> Self {
+    fn read(fields: &mut Payload) -> Self {
         let (present_count, future_count) = (fields.i8(), fields.i8());
         let day = Civil::midnight(fields.u16(), fields.u8(), fields.u8());
         let (utc_offset_s, utc_offset_fraction_ns, [hour, minute, second]) =
@@ -200,7 +187,7 @@ impl LeapSchedule {
 }
 
 impl UtcModel {
-    fn read(fields: &mut Fields) -> Self {
+    fn read(fields: &mut Payload) -> Self {
         Self {
             alpha: fields.bytes().map(u8::cast_signed),
             beta: fields.bytes().map(u8::cast_signed),
@@ -216,29 +203,28 @@ impl UtcModel {
     }
 }
 
-impl Identity {
-    fn read(payload: &[u8]) -> Self {
-        let lines: Vec<String> = payload.split(|byte| matches!(byte, b'\r' | b'\n')).map(ascii).collect();
-        let value = |label| {
-            let found = lines.iter().find_map(|line| line.strip_prefix(label));
-            found.unwrap_or_default().trim_start_matches([' ', '#']).to_owned()
-        };
-        Self {
-            model: value("MODEL"),
-            serial: value("SERIAL"),
-            software_part: value("SFTW P/N"),
-            software_version: value("SOFTWARE VER"),
-            software_revision: value("SOFTWARE REV"),
-            software_date: value("SOFTWARE DATE"),
-            hardware_part: value("HWDR P/N"),
-            manufactured: value("MANUFACTUR DATE"),
-            options: value("OPTIONS LIST"),
-        }
+/// @@Cj.
+fn read_identity(payload: &[u8]) -> Identity {
+    let lines: Vec<String> = payload.split(|byte| matches!(byte, b'\r' | b'\n')).map(ascii).collect();
+    let value = |label| {
+        let found = lines.iter().find_map(|line| line.strip_prefix(label));
+        found.unwrap_or_default().trim_start_matches([' ', '#']).to_owned()
+    };
+    Identity {
+        model: value("MODEL"),
+        serial: value("SERIAL"),
+        software_part: value("SFTW P/N"),
+        software_version: value("SOFTWARE VER"),
+        software_revision: value("SOFTWARE REV"),
+        software_date: value("SOFTWARE DATE"),
+        hardware_part: value("HWDR P/N"),
+        manufactured: value("MANUFACTUR DATE"),
+        options: value("OPTIONS LIST"),
     }
 }
 
 impl Satellite {
-    fn read(fields: &mut Fields) -> Self {
+    fn read(fields: &mut Payload) -> Self {
         Self {
             satellite: fields.u8(),
             doppler_hz: fields.i16(),
@@ -253,10 +239,10 @@ impl AlmanacPage {
     /// A whole almanac has this many.
     pub const COUNT: usize = 34;
 
-    pub fn check(self) -> Result<Self, String> {
+    pub fn check(self) -> Result<Self, CommandError> {
         match (self.subframe, self.page) {
             (5, 1..=25) | (4, 2..=5 | 7..=10 | 25) => Ok(self),
-            (subframe, page) => Err(format!("subframe {subframe}, page {page} is no part of an almanac")),
+            (subframe, page) => Err(CommandError::NoSuchPage { subframe, page }),
         }
     }
 }

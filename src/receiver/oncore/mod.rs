@@ -3,16 +3,24 @@
 pub mod almanac;
 mod command;
 mod command_queue;
+mod decoder;
 mod driver;
+mod error;
+mod exchange;
 mod fix;
+mod generation;
 mod hold;
+mod info;
+mod inspection;
 mod leap_poll;
+mod maintenance;
 mod message;
 mod monitor;
 mod offset_meter;
 mod setting;
 mod sign_check;
 mod support;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod timescale;
@@ -20,32 +28,103 @@ mod traim;
 mod wanted_settings;
 mod wire;
 
-pub use command::{Command, LEAVE_NMEA};
-pub use driver::Driver;
-pub use fix::{Antenna, Fix, Mode};
-pub use hold::{SURVEY_FIXES, hold_commands, mode_setting};
-pub use message::{AlmanacPage, Identity, Message};
-pub use setting::{
-    CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PositionMode, PulseMode, Setting, TRAIM_LIMIT_NS,
-};
-pub use sign_check::{SignCheck, SignResult};
-pub use timescale::Timescale;
-pub use traim::Solution;
+use command::{LEAVE_NMEA, questions};
+use decoder::OncoreDecoder;
+use driver::OncoreDriver;
+use exchange::Exchange;
+use generation::{EIGHT_CHANNELS, TWELVE_CHANNELS};
+use inspection::OncoreInspection;
+pub use wire::Id;
 #[cfg(any(test, feature = "internals"))]
 pub use wire::frame;
-pub use wire::{Id, satellites_in, scan};
 
-use super::Protocol;
+use super::decoding::Decoder;
+use super::inspection::Inspection;
+use super::maintenance::{Line, Maintenance, MaintenanceError};
+use super::search::{NMEA_BAUD, USUAL_BAUD};
+use super::{Attempt, Discovery, Driver, Evidence, Family, Frame, Protocol, Scan};
 
-/// The generation that sent this frame, if only one has such a message. Model numbers do not tell: clones have their own.
-pub fn protocol_of(frame: &[u8]) -> Option<Protocol> {
-    generation_of(Id::of(frame)?)
-}
+pub struct Oncore;
 
-pub fn generation_of(id: Id) -> Option<Protocol> {
-    match id {
-        Id::Ha | Id::Hb | Id::Hn | Id::Gc | Id::Gd | Id::Ge | Id::Gf => Some(Protocol::Oncore12),
-        Id::Ea | Id::En => Some(Protocol::Oncore8),
-        _ => None,
+impl Family for Oncore {
+    fn key(&self) -> &'static str {
+        "oncore"
+    }
+
+    fn integrity_check(&self) -> &'static str {
+        "T-RAIM"
+    }
+
+    fn protocols(&self) -> &'static [Protocol] {
+        &[TWELVE_CHANNELS, EIGHT_CHANNELS]
+    }
+
+    fn settings(&self) -> &'static [&'static str] {
+        &[
+            "allow_no_traim",
+            "allow_traim_unknown",
+            "pulse_mode",
+            "pulse_offset",
+            "mask_angle",
+            "ignore_satellites",
+            "atmosphere",
+            "latitude",
+            "longitude",
+            "height",
+        ]
+    }
+
+    fn scan(&self, bytes: &[u8]) -> Scan {
+        wire::scan(bytes)
+    }
+
+    fn owns(&self, frame: Frame) -> bool {
+        wire::is_oncore(frame.bytes)
+    }
+
+    fn add_probe(&self, attempt: Attempt, probe: &mut Vec<u8>) {
+        if attempt.baud != NMEA_BAUD {
+            // Only 12-channel receivers answer @@Gd. The other question takes turns, in case the firmware lacks one.
+            let other = if attempt.number.is_multiple_of(2) { Id::As } else { Id::Aw };
+            probe.extend(questions(&[Id::Gd, other]));
+        } else if attempt.may_change_receiver {
+            // An Oncore in NMEA mode may have every sentence switched off.
+            probe.extend(LEAVE_NMEA);
+        }
+    }
+
+    fn recognise(&self, frame: Frame) -> Option<Evidence> {
+        let id = Id::of(frame.bytes);
+        Some(match id.and_then(generation::generation_of) {
+            Some(protocol) => Evidence::Protocol(protocol),
+            // One that answers, but not to @@Gd, probably has eight channels.
+            None if matches!(id, Some(Id::Aw | Id::As)) => Evidence::Answer { presumed: EIGHT_CHANNELS },
+            None => Evidence::Family,
+        })
+    }
+
+    fn leave_nmea(&self, baud: u32) -> Option<&'static [u8]> {
+        [NMEA_BAUD, USUAL_BAUD].contains(&baud).then_some(LEAVE_NMEA)
+    }
+
+    fn driver(&self, discovery: &Discovery) -> Box<dyn Driver> {
+        Box::new(OncoreDriver::new(discovery.protocol))
+    }
+
+    fn decoder(&self) -> Box<dyn Decoder> {
+        Box::new(OncoreDecoder::default())
+    }
+
+    fn inspection(&self, protocol: Protocol) -> Option<Box<dyn Inspection>> {
+        Some(Box::new(OncoreInspection::new(protocol == TWELVE_CHANNELS)))
+    }
+
+    fn maintenance<'a>(&self, protocol: Protocol, line: &'a mut dyn Line) -> Box<dyn Maintenance + 'a> {
+        Box::new(Exchange { line, twelve_channels: protocol == TWELVE_CHANNELS })
+    }
+
+    fn check_almanac(&self, file: &[u8]) -> Result<(), MaintenanceError> {
+        almanac::parse(file)?;
+        Ok(())
     }
 }

@@ -1,12 +1,10 @@
 //! Follows the receiver's condition for the status, and logs each change once.
 
-use super::fix::{Antenna, Fix};
-use super::message::Identity;
-use super::sign_check::{SignCheck, SignResult};
-use super::traim::{Solution, Traim};
+use super::fix::Fix;
+use super::sign_check::SignCheck;
+use super::traim::Traim;
 use super::wire::Id;
-use crate::receiver::health::unapplied_warning;
-use crate::receiver::{Health, TRAIM_UNKNOWN_WARNING};
+use crate::receiver::{Antenna, Health, Identity, SatelliteSignal, SignResult, Solution, TRAIM_UNKNOWN_WARNING};
 use crate::time::{Monotonic, Nanos};
 
 /// Seconds of alarm in position hold that no single bad satellite explains.
@@ -34,11 +32,14 @@ impl Monitor {
     }
 
     pub fn unapplied(&mut self, commands: &[Id]) {
-        let names: Vec<String> = commands.iter().map(|id| id.command_name()).collect();
-        for name in names.iter().filter(|name| !self.health.unapplied.contains(name)) {
-            log::warn!("{}", unapplied_warning(name));
+        let warnings: Vec<String> = commands.iter().copied().map(unapplied_warning).collect();
+        for warning in &warnings {
+            if !self.health.setting_warnings.contains(warning) {
+                log::warn!("{warning}");
+            }
         }
-        self.health.unapplied = names;
+        self.health.setting_warnings = warnings;
+        self.health.unapplied = commands.iter().map(|id| id.command_name()).collect();
     }
 
     pub fn warn_of_waiver(&mut self, now: Monotonic) {
@@ -54,24 +55,48 @@ impl Monitor {
     }
 
     pub fn fix(&mut self, fix: &Fix) {
-        let (health, status) = (&mut self.health, fix.status);
-        (health.satellites_visible, health.satellites_tracked) = (Some(fix.visible), Some(fix.tracked));
-        match health.antenna.replace(status.antenna) {
-            before if before.unwrap_or(Antenna::Ok) == status.antenna => {}
-            _ if status.antenna == Antenna::Ok => log::info!("antenna OK"),
-            _ => log::warn!("antenna {}", status.antenna.describe()),
+        self.health.satellites_visible = Some(fix.visible);
+        self.health.satellites_tracked = Some(fix.tracked);
+        self.health.signals.clear();
+        for channel in &fix.channels {
+            self.health.signals.push(SatelliteSignal {
+                satellite: channel.satellite.into(),
+                signal: channel.signal,
+                used: channel.is_in_solution(),
+            });
         }
-        match std::mem::replace(&mut health.narrow_band, status.narrow_band) {
-            before if before == status.narrow_band => {}
-            _ if status.narrow_band == Some(true) => log::info!("narrow-band tracking"),
-            _ => log::info!("wide-band tracking; if it lasts, look for interference or a poor antenna"),
+        self.antenna(fix.status.antenna);
+        self.tracking_band(fix.status.narrow_band);
+    }
+
+    fn antenna(&mut self, antenna: Antenna) {
+        let before = self.health.antenna.replace(antenna).unwrap_or(Antenna::Ok);
+        if antenna == before {
+            return;
+        }
+        if antenna == Antenna::Ok {
+            log::info!("antenna OK");
+        } else {
+            log::warn!("antenna {}", antenna.describe());
+        }
+    }
+
+    fn tracking_band(&mut self, narrow_band: Option<bool>) {
+        if narrow_band == self.health.narrow_band {
+            return;
+        }
+        self.health.narrow_band = narrow_band;
+        if narrow_band == Some(true) {
+            log::info!("narrow-band tracking");
+        } else {
+            log::info!("wide-band tracking; if it lasts, look for interference or a poor antenna");
         }
     }
 
     pub fn traim(&mut self, traim: &Traim, fix: Option<&Fix>, in_hold: bool) {
         self.traim_has_judged |= traim.solution != Solution::Unknown;
         let health = &mut self.health;
-        health.sigma_ns = traim.sigma_ns;
+        health.sigma_ns = traim.sigma_ns.map(u32::from);
         if health.traim.replace(traim.solution) != Some(traim.solution)
             && let Some(sigma) = traim.sigma_ns
         {
@@ -121,4 +146,15 @@ impl Monitor {
             ),
         }
     }
+}
+
+fn unapplied_warning(command: Id) -> String {
+    let key = match command {
+        Id::Ay => "`pulse_offset`",
+        Id::Gc => "`pulse_mode`",
+        Id::Gf => "`traim_limit`",
+        _ => "a setting",
+    };
+    let command = command.command_name();
+    format!("{key} has no effect, because the receiver has no {command}; remove it from the configuration")
 }

@@ -4,9 +4,10 @@ use std::ops::RangeInclusive;
 
 use serde::Serialize;
 
+use super::error::CommandError;
 use super::fix::read_civil;
-use super::wire::{Fields, Id};
-use crate::receiver::Position;
+use super::wire::{Id, Payload};
+use crate::receiver::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, Position, PulseMode, TRAIM_LIMIT_NS};
 use crate::time::Civil;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -44,15 +45,6 @@ pub enum Setting {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum PulseMode {
-    Off = 0,
-    Always = 1,
-    Tracking = 2,
-    Traim = 3,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
 pub enum PositionMode {
     Navigate,
     Hold,
@@ -85,11 +77,6 @@ pub struct Datum {
     pub shift: [i16; 3],
 }
 
-pub const TRAIM_LIMIT_NS: RangeInclusive<u32> = 300..=1_000_000;
-pub const CABLE_DELAY_NS: RangeInclusive<u32> = 0..=999_999;
-pub const PULSE_OFFSET_NS: RangeInclusive<u32> = 0..=999_999_999;
-pub const MASK_ANGLE_DEGREES: RangeInclusive<u32> = 0..=89;
-
 impl Setting {
     pub fn id(self) -> Id {
         match self {
@@ -117,7 +104,7 @@ impl Setting {
     }
 
     /// `None` if `id` is no setting, or a choice is none of its documented values.
-    pub fn read(id: Id, fields: &mut Fields) -> Option<Self> {
+    pub fn read(id: Id, fields: &mut Payload) -> Option<Self> {
         use PositionMode::{AltitudeHold, Hold, Navigate, Survey};
         Some(match id {
             Id::Ab => Self::GmtOffset(GmtOffset::read(fields)),
@@ -136,7 +123,7 @@ impl Setting {
             Id::En => Self::TraimSetup(TraimSetup::read(fields)?),
             Id::Ga => Self::InitialPosition(read_position(fields)),
             Id::Gb => Self::InitialTime { time: read_civil(fields), gmt_offset: GmtOffset::read(fields) },
-            Id::Gc => Self::PulseMode(PulseMode::read(fields)?),
+            Id::Gc => Self::PulseMode(read_pulse_mode(fields)?),
             Id::Gd => Self::PositionMode(choice(fields, &[Navigate, Hold, AltitudeHold, Survey])?),
             Id::Ge => Self::TraimOn(switch(fields)?),
             Id::Gf => Self::TraimLimitNs(u32::from(fields.u16()) * 100),
@@ -145,7 +132,7 @@ impl Setting {
     }
 
     /// The payload, or why the manual forbids the value.
-    pub fn payload(self) -> Result<Vec<u8>, String> {
+    pub fn payload(self) -> Result<Vec<u8>, CommandError> {
         Ok(match self {
             Self::GmtOffset(offset) => offset.bytes()?.to_vec(),
             Self::MaskAngleDegrees(angle) => vec![within(angle, MASK_ANGLE_DEGREES, "the mask angle")?],
@@ -155,7 +142,7 @@ impl Setting {
             Self::Atmosphere(models) => vec![within(models, 0..=3, "the atmospheric correction")?],
             Self::HoldPosition(position) | Self::InitialPosition(position) => position_bytes(position)?,
             Self::HoldMode(PositionMode::AltitudeHold) | Self::PositionMode(PositionMode::AltitudeHold) => {
-                return Err("timing firmware has no altitude hold".into());
+                return Err(CommandError::NoAltitudeHold);
             }
             Self::HoldMode(PositionMode::Survey) => vec![2],
             Self::HoldMode(mode) | Self::PositionMode(mode) => vec![mode as u8],
@@ -164,83 +151,90 @@ impl Setting {
             Self::CableDelayNs(ns) => within(ns, CABLE_DELAY_NS, "the cable delay in ns")?.to_be_bytes().to_vec(),
             Self::TraimSetup(setup) => {
                 let switches = [setup.every_seconds, u8::from(setup.on)];
-                [&switches[..], &limit_bytes(setup.limit_ns)?, &[setup.pulse_mode as u8], &[0; 10]].concat()
+                [&switches[..], &limit_bytes(setup.limit_ns)?, &[pulse_mode_byte(setup.pulse_mode)], &[0; 10]].concat()
             }
             Self::InitialTime { time, gmt_offset } => {
-                time.to_second().filter(|second| !second.inserted).ok_or(format!("{time} is not a date and time"))?;
+                time.to_second().filter(|second| !second.inserted).ok_or(CommandError::NotATime(time))?;
                 let clock = [time.hour, time.minute, time.second];
                 [&[time.month, time.day][..], &time.year.to_be_bytes(), &clock, &gmt_offset.bytes()?].concat()
             }
-            Self::PulseMode(mode) => vec![mode as u8],
+            Self::PulseMode(mode) => vec![pulse_mode_byte(mode)],
             Self::TraimLimitNs(ns) => limit_bytes(ns)?.to_vec(),
         })
     }
 }
 
-fn within<T: Copy + Into<u32>>(value: T, range: RangeInclusive<u32>, what: &str) -> Result<T, String> {
+fn within<T: Copy + Into<u32>>(value: T, range: RangeInclusive<u32>, what: &'static str) -> Result<T, CommandError> {
     if range.contains(&value.into()) {
         Ok(value)
     } else {
-        Err(format!("{what} is {}, but must be from {} to {}", value.into(), range.start(), range.end()))
+        Err(CommandError::OutOfRange { what, value: value.into(), range })
     }
 }
 
-fn choice<T: Copy>(fields: &mut Fields, values: &[T]) -> Option<T> {
+fn choice<T: Copy>(fields: &mut Payload, values: &[T]) -> Option<T> {
     values.get(usize::from(fields.u8())).copied()
 }
 
-fn switch(fields: &mut Fields) -> Option<bool> {
+fn switch(fields: &mut Payload) -> Option<bool> {
     choice(fields, &[false, true])
 }
 
-fn limit_bytes(ns: u32) -> Result<[u8; 2], String> {
+fn limit_bytes(ns: u32) -> Result<[u8; 2], CommandError> {
     if !within(ns, TRAIM_LIMIT_NS, "the T-RAIM limit in ns")?.is_multiple_of(100) {
-        return Err(format!("the T-RAIM limit is {ns} ns, but must be a multiple of 100 ns"));
+        return Err(CommandError::UnevenLimit(ns));
     }
     let [_, _, high, low] = (ns / 100).to_be_bytes();
     Ok([high, low])
 }
 
-pub fn read_position(fields: &mut Fields) -> Position {
+pub fn read_position(fields: &mut Payload) -> Position {
     Position { latitude_mas: fields.i32(), longitude_mas: fields.i32(), height_cm: fields.i32() }
 }
 
 /// The last byte says that the height is above the ellipsoid.
-fn position_bytes(position: Position) -> Result<Vec<u8>, String> {
+fn position_bytes(position: Position) -> Result<Vec<u8>, CommandError> {
     let Position { latitude_mas, longitude_mas, height_cm } = position.check()?;
     Ok([latitude_mas, longitude_mas, height_cm].into_iter().flat_map(i32::to_be_bytes).chain([0]).collect())
 }
 
-impl PulseMode {
-    fn read(fields: &mut Fields) -> Option<Self> {
-        choice(fields, &[Self::Off, Self::Always, Self::Tracking, Self::Traim])
+fn read_pulse_mode(fields: &mut Payload) -> Option<PulseMode> {
+    choice(fields, &[PulseMode::Off, PulseMode::Always, PulseMode::Tracking, PulseMode::Traim])
+}
+
+fn pulse_mode_byte(mode: PulseMode) -> u8 {
+    match mode {
+        PulseMode::Off => 0,
+        PulseMode::Always => 1,
+        PulseMode::Tracking => 2,
+        PulseMode::Traim => 3,
     }
 }
 
 impl GmtOffset {
-    pub fn read(fields: &mut Fields) -> Self {
+    pub fn read(fields: &mut Payload) -> Self {
         let [sign, hours, minutes] = fields.bytes();
         let size = i16::from(hours) * 60 + i16::from(minutes);
         Self { minutes: if sign == 0 { size } else { -size } }
     }
 
-    fn bytes(self) -> Result<[u8; 3], String> {
+    fn bytes(self) -> Result<[u8; 3], CommandError> {
         let size = within(self.minutes.unsigned_abs(), 0..=24 * 60 - 1, "the GMT offset in minutes")?;
         Ok([if self.minutes < 0 { 0xFF } else { 0 }, (size / 60) as u8, (size % 60) as u8])
     }
 }
 
 impl TraimSetup {
-    pub fn read(fields: &mut Fields) -> Option<Self> {
+    pub fn read(fields: &mut Payload) -> Option<Self> {
         let (every_seconds, on, limit, pulse_mode) =
-            (fields.u8(), switch(fields), fields.u16(), PulseMode::read(fields));
+            (fields.u8(), switch(fields), fields.u16(), read_pulse_mode(fields));
         fields.bytes::<10>();
         Some(Self { every_seconds, on: on?, limit_ns: u32::from(limit) * 100, pulse_mode: pulse_mode? })
     }
 }
 
 impl Datum {
-    fn read(fields: &mut Fields) -> Self {
+    fn read(fields: &mut Payload) -> Self {
         Self {
             id: fields.u8(),
             semi_major_axis_m: fields.u24(),
@@ -251,7 +245,7 @@ impl Datum {
         }
     }
 
-    fn bytes(self) -> Result<Vec<u8>, String> {
+    fn bytes(self) -> Result<Vec<u8>, CommandError> {
         let axis = within(self.semi_major_axis_m, 0..=0xFF_FFFF, "the semi-major axis in m")?;
         let mut bytes = vec![within(self.id, 50..=50, "a user datum's number")?];
         bytes.extend(&axis.to_be_bytes()[1..]);

@@ -7,7 +7,7 @@
 //! change in sawtooth = change in fraction   (modulo one tick of that clock)
 //! ```
 
-use serde::{Deserialize, Serialize};
+use crate::receiver::SignResult;
 
 /// Clock edges a second. The twelve-channel figure is both edges of 16.367 MHz.
 const TWELVE_CHANNEL_TICKS: f64 = 32_734_000.0;
@@ -17,24 +17,6 @@ const LARGEST_STEP_NS: f64 = 250_000.0;
 const FEWEST_PAIRS: u32 = 6;
 /// Pairs in the running mean.
 const MEMORY: u32 = 300;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum SignResult {
-    Agrees,
-    Disagrees,
-    CannotTell,
-}
-
-impl SignResult {
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::Agrees => "agrees",
-            Self::Disagrees => "disagrees",
-            Self::CannotTell => "cannot tell",
-        }
-    }
-}
 
 #[derive(Debug, Default)]
 pub struct SignCheck {

@@ -1,106 +1,85 @@
 //! `ppsfeed receiver survey` and `hold`.
 
-use super::Session;
-use crate::cli::{Error, Outcome, progress, remark};
+use super::command::Command;
+use super::error::TaskError;
+use super::exchange::Exchange;
+use super::fix::Mode;
+use super::generation::time_message;
+use super::hold::{SURVEY_FIXES, hold_commands, mode_setting};
+use super::message::Message;
+use super::setting::{PositionMode, Setting};
+use super::wire::Id;
 use crate::receiver::Position;
-use crate::receiver::oncore::{
-    Command, Id, Message, Mode, PositionMode, SURVEY_FIXES, Setting, hold_commands, mode_setting,
-};
+use crate::receiver::maintenance::{MaintenanceError, Progress};
+use crate::time::Nanos;
 
-impl Session<'_> {
-    pub fn hold(&mut self, position: Position) -> Outcome {
-        let (serial, mode) = (self.serial_number()?, self.mode()?);
-        if mode != PositionMode::Hold || !self.held()?.matches(position) {
-            let commands = hold_commands(self.twelve_channels(), mode, position);
-            self.talk.exchange(&commands, |message| mode_in(&message).filter(|&mode| mode == PositionMode::Hold))?;
-        }
-        match self.held()? {
-            held if held.matches(position) => self.keep(&serial, held),
-            held => Err(format!("the receiver holds {held} instead; try `ppsfeed receiver reset`").into()),
-        }
+/// Fixes come every second, so this is no mere lost message.
+const SILENT_AFTER: Nanos = Nanos::seconds(10);
+
+pub fn hold(exchange: &mut Exchange, position: Position) -> Result<Position, MaintenanceError> {
+    let mode = ask_mode(exchange)?;
+    if mode != PositionMode::Hold || !ask_held(exchange)?.matches(position) {
+        let commands = hold_commands(exchange.twelve_channels, mode, position);
+        enter_mode(exchange, &commands, PositionMode::Hold)?;
     }
+    ask_held(exchange)
+}
 
-    pub fn survey(&mut self) -> Outcome {
-        let (serial, twelve) = (self.serial_number()?, self.twelve_channels());
-        let before = self.mode()?;
-        if before != PositionMode::Survey {
-            let leave = (before == PositionMode::Hold).then_some(PositionMode::Navigate);
-            let commands: Vec<_> = leave
-                .into_iter()
-                .chain([PositionMode::Survey])
-                .map(|mode| Command::Set(mode_setting(twelve, mode)))
-                .collect();
-            if let Err(why) =
-                self.talk.exchange(&commands, |message| mode_in(&message).filter(|&mode| mode == PositionMode::Survey))
-            {
-                self.talk
-                    .send(&leave.map(|_| Command::Set(mode_setting(twelve, before))).into_iter().collect::<Vec<_>>())?;
-                return Err(format!("{why}. A VP cannot survey; use `ppsfeed receiver hold`").into());
-            }
+pub fn start(exchange: &mut Exchange) -> Result<(), MaintenanceError> {
+    let twelve_channels = exchange.twelve_channels;
+    let set_mode = |mode| Command::Set(mode_setting(twelve_channels, mode));
+    let before = ask_mode(exchange)?;
+    let commands = match before {
+        PositionMode::Survey => return Ok(()),
+        PositionMode::Hold => vec![set_mode(PositionMode::Navigate), set_mode(PositionMode::Survey)],
+        PositionMode::Navigate | PositionMode::AltitudeHold => vec![set_mode(PositionMode::Survey)],
+    };
+    if let Err(cause) = enter_mode(exchange, &commands, PositionMode::Survey) {
+        if before == PositionMode::Hold {
+            exchange.send(&[set_mode(PositionMode::Hold)])?;
         }
-        // Or the daemon would end the survey and go back to the old position.
-        self.positions.store(&serial, None)?;
-        writeln!(
-            self.out,
-            "Surveying. You can interrupt this and start the daemon, which serves time and saves the result."
-        )?;
-        let bar = progress::bar("surveying", SURVEY_FIXES.into());
-        let time_id = if twelve { Id::Ha } else { Id::Ea };
-        self.talk.send(&[Command::Repeat(time_id, 1)])?;
-        loop {
-            let next_fix = |_, message| if let Message::Fix(fix) = message { Some(fix) } else { None };
-            let fix = self.talk.wait_for(crate::time::Nanos::seconds(10), next_fix)?;
-            let fix = fix.ok_or_else(|| {
-                Error::Failed("the receiver has fallen silent; check its power, and run this again".into())
-            })?;
-            bar.set_message(format!("({} satellites)", fix.tracked));
-            if matches!(fix.status.mode, Mode::Fix3d | Mode::Fix2d) {
-                bar.inc(1);
-            } else if fix.tracked > 0 && self.mode()? == PositionMode::Hold {
-                drop(bar);
-                let held = self.held()?;
-                return self.keep(&serial, held);
-            }
+        return Err(TaskError::SurveyRefused(cause).into());
+    }
+    Ok(())
+}
+
+pub fn finish(exchange: &mut Exchange, show: &mut dyn FnMut(Progress)) -> Result<Position, MaintenanceError> {
+    exchange.send(&[Command::Repeat(time_message(exchange.twelve_channels), 1)])?;
+    let mut fixes = 0;
+    loop {
+        let next = exchange.wait_for(SILENT_AFTER, |_, message| match message {
+            Message::Fix(fix) => Some(fix),
+            _ => None,
+        })?;
+        let fix = next.ok_or(MaintenanceError::FellSilent)?;
+        if matches!(fix.status.mode, Mode::Fix3d | Mode::Fix2d) {
+            fixes += 1;
+        } else if fix.tracked > 0 && ask_mode(exchange)? == PositionMode::Hold {
+            return ask_held(exchange);
         }
-    }
-
-    fn keep(&mut self, serial: &str, position: Position) -> Outcome {
-        writeln!(self.out, "The receiver holds {position}")?;
-        if serial.is_empty() {
-            return Err(Error::Failed(
-                "it has no serial number to save that under; put the position in the configuration".into(),
-            ));
-        }
-        self.positions.store(serial, Some(position))?;
-        writeln!(self.out, "Saved for receiver {serial}; the daemon restores it after a loss of power.")?;
-        if self.options.position.is_some() {
-            remark("The configuration names a position too, and the daemon will hold that one.");
-        }
-        Ok(0)
-    }
-
-    fn serial_number(&mut self) -> Result<String, String> {
-        self.talk.exchange(&[Command::Ask(Id::Cj)], |message| {
-            if let Message::Identity(identity) = message { Some(identity.serial) } else { None }
-        })
-    }
-
-    fn mode(&mut self) -> Result<PositionMode, String> {
-        let id = mode_setting(self.twelve_channels(), PositionMode::Hold).id();
-        self.talk.exchange(&[Command::Ask(id)], |message| mode_in(&message))
-    }
-
-    fn held(&mut self) -> Result<Position, String> {
-        self.talk.exchange(&[Command::Ask(Id::As)], |message| {
-            if let Message::Setting(Setting::HoldPosition(held)) = message { Some(held) } else { None }
-        })
+        show(Progress { done: fixes, total: SURVEY_FIXES.into(), satellites: Some(fix.tracked) });
     }
 }
 
+fn enter_mode(exchange: &mut Exchange, commands: &[Command], wanted: PositionMode) -> Result<(), MaintenanceError> {
+    exchange.request(commands, |message| (mode_in(&message) == Some(wanted)).then_some(()))
+}
+
+fn ask_mode(exchange: &mut Exchange) -> Result<PositionMode, MaintenanceError> {
+    let id = mode_setting(exchange.twelve_channels, PositionMode::Hold).id();
+    exchange.request(&[Command::Ask(id)], |message| mode_in(&message))
+}
+
+fn ask_held(exchange: &mut Exchange) -> Result<Position, MaintenanceError> {
+    exchange.request(&[Command::Ask(Id::As)], |message| match message {
+        Message::Setting(Setting::HoldPosition(held)) => Some(held),
+        _ => None,
+    })
+}
+
 fn mode_in(message: &Message) -> Option<PositionMode> {
-    if let Message::Setting(Setting::PositionMode(mode) | Setting::HoldMode(mode)) = *message {
-        Some(mode)
-    } else {
-        None
+    match *message {
+        Message::Setting(Setting::PositionMode(mode) | Setting::HoldMode(mode)) => Some(mode),
+        _ => None,
     }
 }

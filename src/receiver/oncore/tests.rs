@@ -1,15 +1,17 @@
 //! Expected values are from the M12+ timing note and the user's guide.
 
-use super::fix::Clock;
-use super::setting::{Datum, GmtOffset, TraimSetup};
-use super::*;
-use crate::receiver::framer::{Kind, Scan, xor};
-use crate::receiver::{Label, Position};
+use super::command::Command;
+use super::fix::{Clock, Fix, Mode};
+use super::message::{AlmanacPage, Message};
+use super::setting::{Datum, GmtOffset, PositionMode, Setting, TraimSetup};
+use super::timescale::Timescale;
+use super::wire::{Id, frame, scan};
+use crate::receiver::{Antenna, Kind, Label, Position, PulseMode, Scan, Solution, xor};
 use crate::support::hex::Dump;
 use crate::time::Civil;
 
 fn decoded(bytes: &[u8]) -> Message {
-    assert_eq!(scan(bytes), Scan::Whole(Kind::Oncore, bytes.len()));
+    assert_eq!(scan(bytes), Scan::Whole(Kind::Message, bytes.len()));
     Message::decode(Id::of(bytes).unwrap(), bytes)
 }
 

@@ -44,8 +44,8 @@ impl Timescale {
         self.utc_mode
     }
 
-    /// What the message claims, taken at its word.
-    pub fn claim(&mut self, fix: &Fix) -> Label {
+    /// What the message says, taken at its word.
+    pub fn as_stated(&mut self, fix: &Fix) -> Label {
         if let Some(clock) = fix.clock {
             (self.utc_mode, self.gps_minus_utc) = (Some(clock.utc_mode), Some(clock.gps_minus_utc.unwrap_or(0)));
         }
@@ -62,11 +62,11 @@ impl Timescale {
         }
     }
 
-    /// As `claim`; but labels that were GPS time become UTC only by stepping back, whatever the flags say.
+    /// As `as_stated`; but labels that were GPS time become UTC only by stepping back, whatever the flags say.
     pub fn label(&mut self, fix: &Fix) -> Label {
-        let claim = self.claim(fix);
+        let stated = self.as_stated(fix);
         self.last_shown = fix.shown.to_second().map(|shown| shown.unix);
-        match claim {
+        match stated {
             Label::Gps { calendar, .. } => self.on_gps_time = Some((calendar, 0)),
             Label::UtcUnknown { calendar } if fix.clock.is_some() => self.on_gps_time = Some((calendar, 0)),
             Label::Utc { second, .. } => {
@@ -80,7 +80,7 @@ impl Timescale {
             }
             Label::UtcUnknown { .. } | Label::OutOfRange => {}
         }
-        claim
+        stated
     }
 
     /// Whether the next label is the day's last, or later.

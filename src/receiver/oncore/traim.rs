@@ -1,27 +1,10 @@
 //! The T-RAIM messages, @@Hn and @@En, which also carry the sawtooth.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::setting::TraimSetup;
-use super::wire::{Fields, satellites_in};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Solution {
-    Ok,
-    Alarm,
-    Unknown,
-}
-
-impl Solution {
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::Ok => "OK",
-            Self::Alarm => "alarm",
-            Self::Unknown => "unknown",
-        }
-    }
-}
+use super::wire::{Payload, satellites_in};
+use crate::receiver::Solution;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -57,13 +40,13 @@ pub struct LocalTime {
 }
 
 impl Traim {
-    pub fn from_hn(fields: &mut Fields) -> Self {
+    pub fn from_hn(fields: &mut Payload) -> Self {
         let flags = fields.bytes();
         let removed = satellites_in(fields.u32());
         Self { removed, ..Self::read(flags, 12, fields) }
     }
 
-    pub fn from_en(fields: &mut Fields) -> Self {
+    pub fn from_en(fields: &mut Payload) -> Self {
         let setup = TraimSetup::read(fields);
         Self { setup, ..Self::read(fields.bytes(), 8, fields) }
     }
@@ -76,7 +59,7 @@ impl Traim {
     }
 
     /// A byte outside its documented values reads as the doubtful one.
-    fn read([pulse, reference, solution, ability]: [u8; 4], channels: usize, fields: &mut Fields) -> Self {
+    fn read([pulse, reference, solution, ability]: [u8; 4], channels: usize, fields: &mut Payload) -> Self {
         let (sigma, sawtooth_ns) = (fields.u16(), fields.i8());
         let local_times = (0..channels).map(|_| LocalTime { satellite: fields.u8(), fraction_ns: fields.u32() });
         Self {

@@ -52,29 +52,29 @@ impl WantedSettings {
         }
     }
 
-    fn each(&self, options: &ReceiverSettings) -> impl Iterator<Item = (Setting, Need)> + use<> {
-        let (twelve, limit_ns, pulse_mode) = (self.twelve_channels, nanos(options.traim_limit), options.pulse_mode);
+    fn each(&self, settings: &ReceiverSettings) -> impl Iterator<Item = (Setting, Need)> + use<> {
+        let (twelve, limit_ns, pulse_mode) = (self.twelve_channels, nanos(settings.traim_limit), settings.pulse_mode);
         let traim_setup = TraimSetup { every_seconds: 1, on: true, limit_ns, pulse_mode };
         [
             (Some(Setting::UtcMode(self.utc_mode)), Need::Required),
-            (Some(Setting::PulseOffsetNs(nanos(options.pulse_offset))), Need::Required),
-            (Some(Setting::CableDelayNs(nanos(options.cable_delay))), Need::Required),
+            (Some(Setting::PulseOffsetNs(nanos(settings.pulse_offset))), Need::Required),
+            (Some(Setting::CableDelayNs(nanos(settings.cable_delay))), Need::Required),
             (Some(Setting::HundredPps(false)), if twelve { Need::Required } else { Need::Optional }),
             (twelve.then_some(Setting::TraimLimitNs(limit_ns)), Need::Required),
             (twelve.then_some(Setting::TraimOn(true)), Need::Required),
             (twelve.then_some(Setting::PulseMode(pulse_mode)), Need::Required),
             ((!twelve).then_some(Setting::GmtOffset(GmtOffset::default())), Need::Required),
             ((!twelve).then_some(Setting::TraimSetup(traim_setup)), Need::Required),
-            (options.mask_angle.map(Setting::MaskAngleDegrees), Need::Optional),
-            (options.ignored_satellites.map(Setting::IgnoredSatellites), Need::Optional),
-            (options.atmosphere.map(Setting::Atmosphere), Need::Optional),
+            (settings.mask_angle.map(Setting::MaskAngleDegrees), Need::Optional),
+            (settings.ignored_satellites.map(Setting::IgnoredSatellites), Need::Optional),
+            (settings.atmosphere.map(Setting::Atmosphere), Need::Optional),
         ]
         .into_iter()
         .filter_map(|(setting, need)| Some((setting?, need)))
     }
 
     pub fn apply(&self, queue: &mut CommandQueue, context: &mut Context) {
-        for (setting, need) in self.each(context.options) {
+        for (setting, need) in self.each(context.settings) {
             if queue.holds(setting) {
                 queue.satisfied(setting.id());
             } else if need == Need::Required {
@@ -87,7 +87,7 @@ impl WantedSettings {
 
     /// Asks for one confirmed setting, in turn. Another program may have changed it.
     pub fn read_one_back(&mut self, queue: &mut CommandQueue, context: &mut Context) {
-        let confirmed = self.each(context.options).filter(|&(setting, _)| queue.holds(setting));
+        let confirmed = self.each(context.settings).filter(|&(setting, _)| queue.holds(setting));
         let free: Vec<Id> =
             confirmed.map(|(setting, _)| setting.id()).filter(|&id| id != Id::En && !queue.awaits(id)).collect();
         self.turn = self.turn.wrapping_add(1);
@@ -97,18 +97,18 @@ impl WantedSettings {
     }
 
     /// The settings that hold up time.
-    pub fn unconfirmed(&self, queue: &CommandQueue, options: &ReceiverSettings) -> impl Iterator<Item = Id> {
+    pub fn unconfirmed(&self, queue: &CommandQueue, settings: &ReceiverSettings) -> impl Iterator<Item = Id> {
         let holds_up = move |&(setting, need): &(Setting, Need)| {
             let is_settled = queue.holds(setting) || queue.support.lacks(setting.id());
-            !options.passive && need == Need::Required && !is_settled
+            !settings.passive && need == Need::Required && !is_settled
         };
-        self.each(options).filter(holds_up).map(|(setting, _)| setting.id())
+        self.each(settings).filter(holds_up).map(|(setting, _)| setting.id())
     }
 
     /// The commands that the firmware lacks, though the operator has asked for something that needs them.
-    pub fn unapplied(&self, queue: &CommandQueue, options: &ReceiverSettings) -> Vec<Id> {
+    pub fn unapplied(&self, queue: &CommandQueue, settings: &ReceiverSettings) -> Vec<Id> {
         let mut unapplied = Vec::new();
-        for (setting, _) in self.each(options) {
+        for (setting, _) in self.each(settings) {
             // The driver allows for the cable itself.
             if queue.support.lacks(setting.id()) && setting.id() != Id::Az {
                 let is_default = self.each(&ReceiverSettings::default()).any(|(default, _)| default == setting);
@@ -120,8 +120,8 @@ impl WantedSettings {
         unapplied
     }
 
-    pub fn state(&self, queue: &CommandQueue, options: &ReceiverSettings) -> SetupState {
-        match self.unconfirmed(queue, options).next() {
+    pub fn state(&self, queue: &CommandQueue, settings: &ReceiverSettings) -> SetupState {
+        match self.unconfirmed(queue, settings).next() {
             Some(id) if queue.ignores(id) => SetupState::Refused,
             Some(id) if queue.is_unmet(id) || queue.support.answers_nothing() => SetupState::Unanswered,
             Some(_) => SetupState::Pending,

@@ -1,6 +1,6 @@
 //! Oncore frames: `@@`, two letters, a payload, an XOR checksum, CR LF.
 
-use crate::receiver::framer::{Kind, Scan, xor};
+use crate::receiver::{Kind, Scan, xor};
 
 /// Everything in a frame but its payload.
 const OVERHEAD: usize = 7;
@@ -123,6 +123,11 @@ pub fn frame(id: Id, payload: &[u8]) -> Vec<u8> {
     bytes
 }
 
+/// Of a frame that has passed some family's `scan`.
+pub fn is_oncore(frame: &[u8]) -> bool {
+    frame.starts_with(b"@@")
+}
+
 /// Frames go by length, because payloads contain `@@` and CR LF.
 pub fn scan(bytes: &[u8]) -> Scan {
     match bytes {
@@ -142,7 +147,7 @@ pub fn scan(bytes: &[u8]) -> Scan {
         }
         _ => is_intact(whole),
     };
-    if intact { Scan::Whole(Kind::Oncore, whole.len()) } else { Scan::BadChecksum }
+    if intact { Scan::Whole(Kind::Message, whole.len()) } else { Scan::BadChecksum }
 }
 
 /// A message that is not decoded ends at its usual length, or else at the first CR LF that has a right checksum.
@@ -151,7 +156,7 @@ fn scan_unknown(bytes: &[u8]) -> Scan {
     if let Some(&(_, length)) = UNUSED_MESSAGES.iter().find(|(name, _)| **name == [first, second]) {
         match bytes.get(..length) {
             None => return Scan::Unfinished,
-            Some(whole) if is_intact(whole) => return Scan::Whole(Kind::Oncore, length),
+            Some(whole) if is_intact(whole) => return Scan::Whole(Kind::Message, length),
             Some(_) => {}
         }
     }
@@ -165,7 +170,7 @@ fn scan_unknown(bytes: &[u8]) -> Scan {
             return Scan::Junk;
         }
         if is_intact(candidate) {
-            return Scan::Whole(Kind::Oncore, length);
+            return Scan::Whole(Kind::Message, length);
         }
     }
     if bytes.len() < LONGEST_FRAME { Scan::Unfinished } else { Scan::Junk }
@@ -183,9 +188,9 @@ fn is_intact(frame: &[u8]) -> bool {
 }
 
 /// Reads a payload's big-endian fields in order. Past the end it gives zeros.
-pub struct Fields<'a>(&'a [u8]);
+pub struct Payload<'a>(&'a [u8]);
 
-impl<'a> Fields<'a> {
+impl<'a> Payload<'a> {
     pub fn of(frame: &'a [u8]) -> Self {
         Self(frame.get(4..frame.len().saturating_sub(3)).unwrap_or_default())
     }

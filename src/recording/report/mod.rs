@@ -65,7 +65,7 @@ fn summary(series: &Series, health: &Health) -> String {
         .as_ref()
         .map_or(String::new(), |it| format!(", model {}, serial number {}", it.model, it.serial));
     let rows = [
-        ("Receiver", health.protocol.map(|protocol| format!("{}{identity}", protocol.name()))),
+        ("Receiver", health.protocol.map(|protocol| format!("{}{identity}", protocol.name))),
         (
             "Starts",
             series.first_second.map(|(time, second)| UtcSecond::at(second.unix - time.round() as i64).to_string()),
@@ -164,8 +164,7 @@ fn withheld(series: &Series, axis: TimeAxis) -> Result<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receiver::Protocol;
-    use crate::receiver::oncore::Identity;
+    use crate::receiver::{Identity, Protocol};
 
     #[test]
     fn names_from_outside_stay_text_even_with_no_samples() {
@@ -173,7 +172,7 @@ mod tests {
         let page = page(
             "<img>.rec",
             Series::default(),
-            &Health { protocol: Some(Protocol::Oncore12), identity, ..Health::default() },
+            &Health { protocol: Protocol::from_code("oncore12"), identity, ..Health::default() },
         )
         .unwrap();
         assert!(

@@ -1,7 +1,7 @@
 //! Oncores that differ from their manuals. `Run::play` fails on any sample that is not exactly right.
 
 use super::*;
-use crate::receiver::{Protocol, ReceiverSettings};
+use crate::receiver::ReceiverSettings;
 use crate::time::{Leap, Nanos};
 
 /// A pulse offset of 500 µs.
@@ -288,13 +288,13 @@ fn the_generation_is_found_whatever_the_model_and_the_order_of_replies() {
     let mut named_like_an_m12 = holding(Variant::UtPlus);
     named_like_an_m12.model_name = "P5122U1115";
     let models = [
-        (holding(Variant::M12M), Protocol::Oncore12),
-        (holding(Variant::Ssr), Protocol::Oncore12),
-        (holding(Variant::Ssr).lacking(&[b"Gd"]), Protocol::Oncore12),
-        (named_like_an_m12, Protocol::Oncore8),
+        (holding(Variant::M12M), "oncore12"),
+        (holding(Variant::Ssr), "oncore12"),
+        (holding(Variant::Ssr).lacking(&[b"Gd"]), "oncore12"),
+        (named_like_an_m12, "oncore8"),
     ];
     for (model, protocol) in models {
-        assert_eq!(run(model).quiet(6).health().protocol, Some(protocol));
+        assert_eq!(run(model).quiet(6).health().protocol.unwrap().code, protocol);
     }
     assert_eq!(run(holding(Variant::M12M)).quiet(30).missing(6..30), NONE);
 }

@@ -1,6 +1,6 @@
 use super::*;
-use crate::receiver::oncore::{Antenna, PulseMode, SignResult};
-use crate::receiver::{Position, ReceiverSettings};
+use crate::daemon::status::{State, Status, screen};
+use crate::receiver::{Antenna, Position, PulseMode, ReceiverSettings, SignResult};
 use crate::sim::oncore::ANTENNA;
 use crate::time::Nanos;
 
@@ -157,4 +157,28 @@ fn a_novatels_own_logs_and_baud_rate_are_left_alone() {
 #[test]
 fn a_novatel_that_does_not_answer_is_still_served() {
     assert_eq!(Run::new(Novatel::broadcasting("TM1B"), EngineSettings::default()).quiet(30).missing(9..30), NONE);
+}
+
+fn serving(receiver: Health) -> Status {
+    Status { state: State::Serving, receiver, ..Status::default() }
+}
+
+#[test]
+fn a_novatel_shows_its_model_clock_status_and_uncertainty() {
+    let shown = |oem3| screen(&serving(Run::new(Novatel::new(oem3), EngineSettings::default()).quiet(30).health()));
+    let millennium = shown(true);
+    assert!(millennium.contains("MiLLennium"), "{millennium}");
+    assert!(millennium.contains("clock model valid, uncertainty 21 ns"), "{millennium}");
+    let oem7 = shown(false);
+    assert!(oem7.contains("model OEM7700"), "{oem7}");
+    assert!(oem7.contains("FINESTEERING, clock model valid, uncertainty "), "{oem7}");
+}
+
+#[test]
+fn an_oncore_shows_each_satellites_signal() {
+    for variant in [Variant::M12Timing, Variant::UtPlus] {
+        let health = Run::new(Oncore::new(variant).holding(), EngineSettings::default()).quiet(10).health();
+        assert_eq!(health.signals.len(), usize::from(health.satellites_tracked.unwrap()));
+        assert!(health.signals.iter().all(|satellite| satellite.signal == 45 && satellite.used), "{health:?}");
+    }
 }

@@ -1,0 +1,225 @@
+//! Whatever is on the serial port.
+//!
+//! | Phase | Frames go to | Ends |
+//! |---|---|---|
+//! | Closed | Nothing | When the port opens |
+//! | Searching | The search | When a protocol is shown or presumed |
+//! | Found | That family's driver | When the receiver falls silent or stops giving the time: it may have lost its settings |
+
+use super::driver::{Context, Discovery, Driver, Output};
+use super::family::Protocol;
+use super::frame::Frame;
+use super::framer::{FrameCounts, Framer};
+use super::health::{Health, Heard};
+use super::lookup::{allowed_families, scan};
+use super::search::{Search, USUAL_BAUD};
+use super::settings::{ReceiverSettings, SavedPositions};
+use crate::time::{Monotonic, Nanos};
+
+/// A receiver that was sending and has said nothing for this long may have lost power, and its settings.
+const LONGEST_SILENCE: Nanos = Nanos::millis(2_500);
+/// How long a receiver may go without a time message, whatever else it says, before it is set up afresh.
+const LONGEST_WITHOUT_TIME: Nanos = Nanos::seconds(6);
+
+#[derive(Debug)]
+pub struct Receiver {
+    settings: ReceiverSettings,
+    saved: SavedPositions,
+    framer: Framer,
+    phase: Phase,
+    baud: u32,
+}
+
+#[derive(Debug)]
+enum Phase {
+    Closed,
+    Searching(Search),
+    Found(Found),
+}
+
+#[derive(Debug)]
+struct Found {
+    driver: Box<dyn Driver>,
+    protocol: Protocol,
+    baud: u32,
+    since: Monotonic,
+    last_frame: Monotonic,
+}
+
+impl Receiver {
+    pub fn new(settings: ReceiverSettings, saved: SavedPositions) -> Self {
+        let baud = settings.baud.unwrap_or(USUAL_BAUD);
+        Self { settings, saved, framer: Framer::new(scan), phase: Phase::Closed, baud }
+    }
+
+    /// From now on, sends nothing and keeps to one baud rate.
+    pub fn listen_only(&mut self) {
+        self.settings.passive = true;
+        self.settings.baud = Some(self.baud);
+    }
+
+    /// From now on, applies the receiver's clock offset however large.
+    pub fn trust_clock_offset(&mut self) {
+        self.settings.trust_clock_offset = true;
+    }
+
+    /// The rate at which to open the port.
+    pub fn baud(&self) -> u32 {
+        self.baud
+    }
+
+    pub fn frame_counts(&self) -> FrameCounts {
+        self.framer.counts()
+    }
+
+    pub fn opened(&mut self, now: Monotonic) {
+        self.framer.clear();
+        self.start_search(None, now);
+    }
+
+    /// As `opened`, for a receiver that has been found already.
+    pub fn opened_on(&mut self, protocol: Protocol, now: Monotonic) {
+        self.framer.clear();
+        self.phase = Phase::Found(Found::new(&Discovery::unprobed(protocol, self.baud, now)));
+    }
+
+    pub fn closed(&mut self) {
+        self.framer.clear();
+        self.phase = Phase::Closed;
+    }
+
+    /// `None` while the port is closed.
+    pub fn heard(&self) -> Option<Heard> {
+        match &self.phase {
+            Phase::Closed => None,
+            Phase::Searching(search) => Some(search.heard),
+            Phase::Found(_) => Some(Heard::Receiver),
+        }
+    }
+
+    pub fn health(&self) -> Health {
+        let mut health = Health::default();
+        if let Phase::Found(found) = &self.phase {
+            health = found.driver.health(&self.settings);
+            health.protocol = Some(found.protocol);
+        }
+        health.baud = self.baud;
+        health.heard = self.heard().unwrap_or_default();
+        health
+    }
+
+    pub fn deadline(&self) -> Option<Monotonic> {
+        let own = match &self.phase {
+            Phase::Closed => return None,
+            Phase::Searching(search) => search.deadline,
+            Phase::Found(found) => earlier(found.lost_at(), found.driver.deadline()),
+        };
+        Some(earlier(own, self.framer.deadline()))
+    }
+
+    /// Takes bytes, if any, and does whatever has come due. With `ping`, asks for a reply to time.
+    pub fn step(&mut self, now: Monotonic, bytes: &[u8], ping: bool, out: &mut Vec<Output>) {
+        // Before the bytes: they may be the first from a receiver that has been off.
+        if let Phase::Found(found) = &self.phase
+            && now >= found.lost_at()
+        {
+            self.start_search(Some(found.protocol), now);
+        }
+        let noise_before = self.noise();
+        self.hear(bytes, now, out);
+        let was_noisy = self.noise() > noise_before;
+        self.tick(ping, was_noisy, now, out);
+        if let Phase::Found(found) = &self.phase {
+            self.baud = found.baud;
+        }
+        if self.settings.passive {
+            out.retain(|output| !matches!(output, Output::Send(_)));
+        }
+    }
+
+    fn noise(&self) -> u64 {
+        self.framer.counts().skipped_bytes
+    }
+
+    fn start_search(&mut self, lost: Option<Protocol>, now: Monotonic) {
+        self.phase = Phase::Searching(Search::new(allowed_families(&self.settings), self.baud, lost, now));
+    }
+
+    fn hear(&mut self, bytes: &[u8], now: Monotonic, out: &mut Vec<Output>) {
+        let noise = self.noise();
+        let mut context = Context { now, settings: &self.settings, saved: &mut self.saved, noise, out };
+        self.framer.push(bytes, now);
+        while let Some(frame) = self.framer.next(now) {
+            if let Phase::Searching(search) = &mut self.phase
+                && let Some(protocol) = search.hear(frame, context.settings, now, context.out)
+            {
+                self.phase = Phase::Found(Found::new(&search.discovery(protocol, now)));
+            }
+            if let Phase::Found(found) = &mut self.phase {
+                found.hear(frame, &mut context);
+            }
+        }
+    }
+
+    fn tick(&mut self, ping: bool, was_noisy: bool, now: Monotonic, out: &mut Vec<Output>) {
+        if let Phase::Searching(search) = &self.phase
+            && let Some(protocol) = search.presumed(now)
+        {
+            self.phase = Phase::Found(Found::new(&search.discovery(protocol, now)));
+        }
+        let noise = self.noise();
+        match &mut self.phase {
+            Phase::Closed => {}
+            Phase::Searching(search) => {
+                if was_noisy {
+                    search.garbage();
+                }
+                let baud_before = search.baud;
+                search.tick(&self.settings, now, out);
+                // A frame still held from the old rate would seem to prove the new one.
+                if search.baud != baud_before {
+                    self.framer.clear();
+                }
+            }
+            Phase::Found(found) => {
+                let mut context = Context { now, settings: &self.settings, saved: &mut self.saved, noise, out };
+                found.driver.tick(ping, &mut context);
+            }
+        }
+    }
+}
+
+impl Found {
+    fn new(discovery: &Discovery) -> Self {
+        Self {
+            driver: discovery.protocol.family.driver(discovery),
+            protocol: discovery.protocol,
+            baud: discovery.baud,
+            since: discovery.at,
+            last_frame: discovery.at,
+        }
+    }
+
+    /// When the search starts again, unless more is heard.
+    fn lost_at(&self) -> Monotonic {
+        match self.driver.last_time_message() {
+            Some(last) => (self.last_frame + LONGEST_SILENCE).min(last + LONGEST_WITHOUT_TIME),
+            None => self.since + LONGEST_WITHOUT_TIME,
+        }
+    }
+
+    fn hear(&mut self, frame: Frame, context: &mut Context) {
+        if !self.protocol.family.owns(frame) {
+            return;
+        }
+        if let Some(protocol) = self.driver.corrected_protocol(frame) {
+            *self = Self::new(&Discovery::unprobed(protocol, self.baud, context.now));
+        }
+        self.driver.hear(frame, context);
+        self.last_frame = context.now;
+    }
+}
+
+fn earlier(deadline: Monotonic, other: Option<Monotonic>) -> Monotonic {
+    other.map_or(deadline, |other| other.min(deadline))
+}

@@ -1,0 +1,72 @@
+//! A driver keeps one receiver set up, and turns its frames into reports.
+
+use std::fmt;
+
+use super::family::Protocol;
+use super::frame::Frame;
+use super::health::Health;
+use super::position::Position;
+use super::report::{Echo, LeapNotice, Report};
+use super::settings::{ReceiverSettings, SavedPositions};
+use crate::time::Monotonic;
+
+pub trait Driver: fmt::Debug + Send {
+    /// Takes a frame that its family owns.
+    fn hear(&mut self, frame: Frame, context: &mut Context);
+
+    /// Does whatever has come due. With `ping`, asks for a reply to time.
+    fn tick(&mut self, ping: bool, context: &mut Context);
+
+    /// When `tick` must be called even if nothing is heard.
+    fn deadline(&self) -> Option<Monotonic>;
+
+    fn last_time_message(&self) -> Option<Monotonic>;
+
+    /// The protocol, the baud rate and what was heard are filled in for it.
+    fn health(&self, settings: &ReceiverSettings) -> Health;
+
+    /// The right protocol, if this frame shows that the search presumed the wrong one. A new driver then takes over.
+    fn corrected_protocol(&self, _frame: Frame) -> Option<Protocol> {
+        None
+    }
+}
+
+/// How a receiver was found.
+#[derive(Clone, Debug)]
+pub struct Discovery {
+    pub protocol: Protocol,
+    pub baud: u32,
+    pub at: Monotonic,
+    /// A receiver was there before this search, and fell silent.
+    pub follows_silence: bool,
+    /// When each line end in the last few probes was sent. A receiver that prompts owes a prompt for each.
+    pub lines_sent: Vec<Monotonic>,
+}
+
+impl Discovery {
+    /// Of a receiver that no probe was sent to.
+    pub fn unprobed(protocol: Protocol, baud: u32, at: Monotonic) -> Self {
+        Self { protocol, baud, at, follows_silence: false, lines_sent: Vec::new() }
+    }
+}
+
+/// What a driver works with while it handles one frame or tick.
+pub struct Context<'a> {
+    pub now: Monotonic,
+    pub settings: &'a ReceiverSettings,
+    pub saved: &'a mut SavedPositions,
+    /// Bytes lost to noise so far. While this rises, a missing reply proves nothing.
+    pub noise: u64,
+    pub out: &'a mut Vec<Output>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Output {
+    Report(Report),
+    Leap(LeapNotice),
+    Echo(Echo),
+    Send(Vec<u8>),
+    Baud(u32),
+    /// This receiver, by serial number, holds this position and keeps good time there.
+    Save(String, Position),
+}

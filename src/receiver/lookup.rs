@@ -1,0 +1,47 @@
+//! Questions that are put to every family in the list.
+
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::family::{Family, Protocol};
+use super::frame::Scan;
+use super::settings::ReceiverSettings;
+use super::{FAMILIES, sentence};
+
+/// Looks for a sentence, or a frame of any family. No two of them start with the same byte.
+pub fn scan(bytes: &[u8]) -> Scan {
+    for family in FAMILIES {
+        let found = family.scan(bytes);
+        if found != Scan::Junk {
+            return found;
+        }
+    }
+    sentence::scan(bytes)
+}
+
+pub fn family_named(key: &str) -> Option<&'static dyn Family> {
+    FAMILIES.iter().copied().find(|family| family.key() == key)
+}
+
+pub fn allowed_families(settings: &ReceiverSettings) -> Vec<&'static dyn Family> {
+    FAMILIES.iter().copied().filter(|&family| settings.allows(family)).collect()
+}
+
+impl Protocol {
+    pub fn from_code(code: &str) -> Option<Self> {
+        FAMILIES.iter().flat_map(|family| family.protocols()).copied().find(|protocol| protocol.code == code)
+    }
+}
+
+impl Serialize for Protocol {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.code)
+    }
+}
+
+impl<'de> Deserialize<'de> for Protocol {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let code = String::deserialize(deserializer)?;
+        Self::from_code(&code).ok_or_else(|| D::Error::custom(format!("unknown protocol `{code}`")))
+    }
+}
