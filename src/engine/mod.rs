@@ -73,13 +73,16 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(setup: EngineSettings, now: Monotonic) -> Self {
+        let passive = setup.receiver.passive;
+        let mut receiver = Receiver::new(setup.receiver, setup.saved_positions);
+        receiver.note_allow_no_traim(setup.pairing.allow_no_traim);
         Self {
-            passive: setup.receiver.passive,
+            passive,
             only_listens: false,
             awaits_link_proof: false,
             last_message: None,
             last_served: None,
-            receiver: Receiver::new(setup.receiver, setup.saved_positions),
+            receiver,
             pairing: Pairing::new(setup.pairing, setup.leap_table, now),
             journal: Journal::default(),
             hardware_stamps: setup.hardware_stamps,

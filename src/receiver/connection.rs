@@ -28,6 +28,10 @@ pub struct Receiver {
     framer: Framer,
     phase: Phase,
     baud: u32,
+    /// The configured keys that not every family obeys.
+    family_keys: Vec<&'static str>,
+    /// The receiver that the log has last named unused keys for.
+    warned_for: Option<Protocol>,
 }
 
 #[derive(Debug)]
@@ -49,7 +53,15 @@ struct Found {
 impl Receiver {
     pub fn new(settings: ReceiverSettings, saved: SavedPositions) -> Self {
         let baud = settings.baud.unwrap_or(USUAL_BAUD);
-        Self { settings, saved, framer: Framer::new(scan), phase: Phase::Closed, baud }
+        let family_keys = settings.family_keys();
+        Self { settings, saved, framer: Framer::new(scan), phase: Phase::Closed, baud, family_keys, warned_for: None }
+    }
+
+    /// `allow_no_traim` is the pairing's setting, but only the receiver found shows whether it has any effect.
+    pub fn note_allow_no_traim(&mut self, is_set: bool) {
+        if is_set {
+            self.family_keys.push("allow_no_traim");
+        }
     }
 
     /// From now on, sends nothing and keeps to one baud rate.
@@ -102,6 +114,9 @@ impl Receiver {
         if let Phase::Found(found) = &self.phase {
             health = found.driver.health(&self.settings);
             health.protocol = Some(found.protocol);
+            if let Some(warning) = self.unused_keys_warning(found.protocol) {
+                health.setting_warnings.push(warning);
+            }
         }
         health.baud = self.baud;
         health.heard = self.heard().unwrap_or_default();
@@ -131,9 +146,34 @@ impl Receiver {
         self.tick(ping, was_noisy, now, out);
         if let Phase::Found(found) = &self.phase {
             self.baud = found.baud;
+            self.log_unused_keys(found.protocol);
         }
         if self.settings.passive {
             out.retain(|output| !matches!(output, Output::Send(_)));
+        }
+    }
+
+    fn unused_keys_warning(&self, protocol: Protocol) -> Option<String> {
+        let obeyed = protocol.family.settings();
+        let unused: Vec<String> =
+            self.family_keys.iter().filter(|key| !obeyed.contains(key)).map(|key| format!("`{key}`")).collect();
+        let (verb, pronoun) = match unused.len() {
+            0 => return None,
+            1 => ("has", "it"),
+            _ => ("have", "them"),
+        };
+        let keys = unused.join(", ");
+        Some(format!(
+            "{keys} {verb} no effect on this receiver ({}); remove {pronoun} from the configuration",
+            protocol.name
+        ))
+    }
+
+    fn log_unused_keys(&mut self, protocol: Protocol) {
+        if self.warned_for.replace(protocol) != Some(protocol)
+            && let Some(warning) = self.unused_keys_warning(protocol)
+        {
+            log::warn!("{warning}");
         }
     }
 

@@ -73,6 +73,40 @@ impl Default for ReceiverSettings {
 }
 
 impl ReceiverSettings {
+    /// The configuration keys that are not at their defaults, of those that not every family obeys.
+    pub fn family_keys(&self) -> Vec<&'static str> {
+        // Taken apart with no `..`, so that a new setting does not compile until it is considered here.
+        let Self {
+            family: _,
+            baud: _,
+            passive: _,
+            traim_limit: _,
+            cable_delay: _,
+            allow_traim_unknown,
+            pulse_offset,
+            pulse_mode,
+            mask_angle,
+            ignored_satellites,
+            atmosphere,
+            position,
+            trust_clock_offset,
+        } = *self;
+        let default = Self::default();
+        let keys = [
+            ("allow_traim_unknown", allow_traim_unknown),
+            ("pulse_offset", pulse_offset != default.pulse_offset),
+            ("pulse_mode", pulse_mode != default.pulse_mode),
+            ("mask_angle", mask_angle.is_some()),
+            ("ignore_satellites", ignored_satellites.is_some()),
+            ("atmosphere", atmosphere.is_some()),
+            ("latitude", position.is_some()),
+            ("longitude", position.is_some()),
+            ("height", position.is_some()),
+            ("trust_clock_offset", trust_clock_offset),
+        ];
+        keys.into_iter().filter(|&(_, is_set)| is_set).map(|(key, _)| key).collect()
+    }
+
     pub fn allows(&self, family: &dyn Family) -> bool {
         self.family.is_none_or(|chosen| chosen.key() == family.key())
     }

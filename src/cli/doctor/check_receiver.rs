@@ -53,7 +53,8 @@ pub fn condition(facts: &Facts, findings: &mut Findings) {
     for warning in health.setup_warnings() {
         findings.add(Warning, "settings", warning);
     }
-    if facts.settings.receiver.allow_traim_unknown && !health.allow_traim_unknown {
+    let waiver_applies = facts.settings.receiver.allow_traim_unknown && may_obey(facts, "allow_traim_unknown");
+    if waiver_applies && !health.allow_traim_unknown {
         findings.add(Warning, "settings", TRAIM_UNKNOWN_WARNING);
     }
     if health.antenna_may_have_moved {
@@ -63,6 +64,11 @@ pub fn condition(facts: &Facts, findings: &mut Findings) {
             "the alarm lasts in position hold: has the antenna moved? Run `ppsfeed receiver survey`",
         );
     }
+}
+
+/// False if the receiver has been found, and this key means nothing to its family.
+fn may_obey(facts: &Facts, key: &str) -> bool {
+    facts.health.protocol.is_none_or(|protocol| protocol.family.settings().contains(&key))
 }
 
 fn antenna(facts: &Facts, findings: &mut Findings) {
@@ -122,7 +128,7 @@ fn leftover_settings(facts: &Facts, report: &Report, findings: &mut Findings) {
     match report.setup {
         SetupState::HundredPps => findings.add(grade, "settings", advice(Reason::HundredPps)),
         SetupState::LocalTime => findings.add(grade, "settings", advice(Reason::LocalTime)),
-        _ if report.pulse_offset != settings.pulse_offset => {
+        _ if report.pulse_offset != settings.pulse_offset && may_obey(facts, "pulse_offset") => {
             let offset = report.pulse_offset;
             findings.add(
                 grade,

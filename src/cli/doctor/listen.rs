@@ -43,8 +43,9 @@ fn find_and_question(session: &mut Session, facts: &mut Facts) -> Result<(), Lis
 
 fn question(session: &Session, protocol: Protocol, baud: u32, facts: &mut Facts) -> Result<(), DeviceError> {
     let may_ask = !facts.settings.receiver.passive;
-    let settings = ReceiverSettings { passive: true, baud: Some(baud), ..facts.settings.receiver.clone() };
+    let settings = ReceiverSettings { passive: true, baud: Some(baud), ..facts.settings.engine_settings().receiver };
     let mut receiver = Receiver::new(settings, SavedPositions::new());
+    receiver.note_allow_no_traim(facts.settings.pairing.allow_no_traim);
     receiver.opened_on(protocol, host_clock::monotonic());
     let mut listener = Listener { session, protocol, receiver, inspection: protocol.family.inspection(protocol) };
     for questions in [<dyn Inspection>::first_questions, <dyn Inspection>::follow_up_questions] {

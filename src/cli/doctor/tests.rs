@@ -9,6 +9,7 @@ use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
 use crate::receiver::{Antenna, Health, Heard, Output, Receiver, ReceiverSettings};
 use crate::sim::live::{Live, Timeline};
+use crate::sim::novatel::Novatel;
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::{Calendar, Model, Second};
 use crate::time::{Monotonic, Nanos};
@@ -284,4 +285,15 @@ fn serving_while_traim_is_unknown_is_a_standing_warning() {
     let status = Status { state: State::Serving, receiver: health.clone(), ..Status::default() };
     assert_eq!(status.exit_code(), 1);
     assert_names(&Facts { daemon: Some(status), health, ..healthy() }, Grade::Warning, "`allow_traim_unknown` is set");
+}
+
+#[test]
+fn an_oncores_settings_on_a_novatel() {
+    let timeline = Timeline { period: Nanos::millis(200), ..Timeline::starting_now() };
+    let receiver = Live::start(Novatel::broadcasting("TM1B"), timeline, |_| ()).unwrap();
+    let mut settings = Settings { serial: Some(receiver.port.clone()), ..Settings::default() };
+    settings.receiver.pulse_offset = Nanos::micros(5);
+    let facts = examine(settings, None);
+    assert_names(&facts, Grade::Warning, "`pulse_offset` has no effect on this receiver (NovAtel MiLLennium)");
+    assert!(diagnose(&facts).0.0.iter().all(|finding| !finding.text.contains("left in it")));
 }

@@ -35,7 +35,7 @@ use exchange::Exchange;
 use generation::{EIGHT_CHANNELS, TWELVE_CHANNELS};
 use inspection::OncoreInspection;
 pub use wire::Id;
-#[cfg(any(test, feature = "internals"))]
+#[cfg(feature = "internals")]
 pub use wire::frame;
 
 use super::decoding::Decoder;

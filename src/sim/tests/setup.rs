@@ -182,3 +182,18 @@ fn an_oncore_shows_each_satellites_signal() {
         assert!(health.signals.iter().all(|satellite| satellite.signal == 45 && satellite.used), "{health:?}");
     }
 }
+
+#[test]
+fn settings_that_do_not_apply_to_the_receiver_found_are_named() {
+    let mut settings = EngineSettings::default();
+    settings.receiver.mask_angle = Some(10);
+    settings.receiver.trust_clock_offset = true;
+    settings.pairing.allow_no_traim = true;
+    let novatel = serving(Run::new(Novatel::new(true), settings.clone()).quiet(10).health()).warnings();
+    assert!(
+        matches!(&novatel[..], [only] if only.starts_with("`mask_angle`, `allow_no_traim` have no")),
+        "{novatel:?}"
+    );
+    let oncore = serving(Run::new(m12(), settings).quiet(10).health()).warnings();
+    assert!(matches!(&oncore[..], [only] if only.starts_with("`trust_clock_offset` has no effect")), "{oncore:?}");
+}
