@@ -10,6 +10,9 @@ pub trait Decoder {
     /// Takes a frame that its family owns and that has a checksum. It may hold a message back until a later frame.
     fn take(&mut self, frame: Frame, decoded: &mut Vec<Decoded>);
 
+    /// Takes a prompt or a line of text that its family owns. Anything made of it must say that it has no checksum.
+    fn take_unchecked(&mut self, _frame: Frame, _decoded: &mut Vec<Decoded>) {}
+
     /// Another family's frame comes next.
     fn interrupt(&mut self, _decoded: &mut Vec<Decoded>) {}
 

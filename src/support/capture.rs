@@ -25,7 +25,6 @@ pub enum Form {
 }
 
 pub struct Capture<'a> {
-    #[cfg_attr(not(test), expect(dead_code, reason = "decode does not ask yet"))]
     pub form: Form,
     /// What the receiver sent.
     pub bytes: Box<dyn Read + 'a>,

@@ -53,10 +53,11 @@ impl CaptureDecoder {
 }
 
 fn decode(frame: Frame, decoders: &mut Decoders, decoded: &mut Vec<Decoded>) {
-    if !frame.kind.has_checksum() {
-        return;
-    }
     let Some(owner) = decoders.iter().position(|(family, _)| family.owns(frame)) else { return };
+    if !frame.kind.has_checksum() {
+        let (_, decoder) = &mut decoders[owner];
+        return decoder.take_unchecked(frame, decoded);
+    }
     for (place, (_, decoder)) in decoders.iter_mut().enumerate() {
         if place != owner {
             decoder.interrupt(decoded);

@@ -1,14 +1,14 @@
 //! `ppsfeed decode`.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::PathBuf;
 
 use super::capture::CaptureDecoder;
 use super::output;
 use crate::cli::{Outcome, in_file, remark};
 use crate::receiver::FrameCounts;
-use crate::support::capture::unwrap_text;
+use crate::support::capture::{Capture, Form};
 use crate::time::Era;
 
 /// In bytes.
@@ -16,7 +16,7 @@ const LONGEST_READ: usize = 1 << 16;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A raw capture or a hex dump; - for standard input
+    /// A raw capture or a dump in hex or decimal; - for standard input
     file: PathBuf,
     /// Print one JSON object a line
     #[arg(long)]
@@ -31,16 +31,21 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         Some("-") => Box::new(io::stdin().lock()),
         _ => Box::new(BufReader::new(File::open(&args.file).map_err(in_file(&args.file))?)),
     };
-    let mut input = unwrap_text(input).map_err(in_file(&args.file))?;
+    let Capture { form, bytes } = Capture::open(input).map_err(in_file(&args.file))?;
+    // Pasted text often lacks its last line end.
+    let last_line_end: &[u8] = if form == Form::Text { b"\n" } else { b"" };
+    let mut input = bytes.chain(last_line_end);
     let mut out = BufWriter::new(out);
     let mut decoder = CaptureDecoder::default();
     let mut buffer = vec![0; LONGEST_READ];
     let format = if args.json { output::json } else { output::line };
+    let mut has_shown_any = false;
     let mut ended = false;
     while !ended {
         let length = input.read(&mut buffer).map_err(in_file(&args.file))?;
         ended = length == 0;
         let messages = if ended { decoder.finish() } else { decoder.push(&buffer[..length]) };
+        has_shown_any |= !messages.is_empty();
         for message in &messages {
             writeln!(out, "{}", format(message, args.not_before).map_err(io::Error::from)?)?;
         }
@@ -53,10 +58,21 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         if args.json { remark(&line) } else { writeln!(out, "{line}")? }
     }
     out.flush()?;
-    if frames == 0 && skipped_bytes > 0 {
-        remark(
-            "No Oncore or NovAtel message was found. Was it captured at the right baud rate, with the port in raw mode?",
-        );
+    if frames == 0 && skipped_bytes > 0 && !has_shown_any {
+        remark(&format!("No receiver's message was found. {}", likely_cause(form, bad_checksums)));
     }
     Ok(0)
+}
+
+fn likely_cause(form: Form, bad_checksums: u64) -> &'static str {
+    match form {
+        Form::Binary => "Was it captured at the right baud rate, with the port in raw mode?",
+        Form::Text | Form::Dump if bad_checksums > 0 => {
+            "Some begin, but fail their checksums. Were lines lost, wrapped or edited when it was copied?"
+        }
+        Form::Text => "It is text in no form that decode knows. Give the raw bytes, or what `xxd` makes of them.",
+        Form::Dump => {
+            "It was read as a dump. If it is one, it holds no whole message; try a longer one, or the raw bytes."
+        }
+    }
 }

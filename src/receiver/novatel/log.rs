@@ -162,7 +162,7 @@ fn oem4_binary(frame: &[u8]) -> Option<Log> {
     }
 }
 
-fn ascii(frame: &[u8]) -> Option<Log> {
+pub fn ascii(frame: &[u8]) -> Option<Log> {
     let name = ascii_name(frame);
     if !matches!(name, "TM1A" | "UTCA" | "TIMEA" | "IONUTCA") {
         return None;

@@ -1,5 +1,6 @@
 //! NovAtel receivers: the MiLLennium (OEM3), and OEM4 to OEM7.
 
+mod abbreviated;
 mod driver;
 mod info;
 mod log;
@@ -9,6 +10,7 @@ mod tests;
 mod version;
 mod wire;
 
+use abbreviated::AbbreviatedReader;
 use driver::NovatelDriver;
 use info::NovatelMaintenance;
 use log::Log;
@@ -76,7 +78,7 @@ impl Family for Novatel {
     }
 
     fn decoder(&self) -> Box<dyn Decoder> {
-        Box::new(NovatelDecoder)
+        Box::new(NovatelDecoder::default())
     }
 
     fn maintenance<'a>(&self, protocol: Protocol, line: &'a mut dyn Line) -> Box<dyn Maintenance + 'a> {
@@ -84,10 +86,25 @@ impl Family for Novatel {
     }
 }
 
-/// Each log stands alone, so there is nothing to remember.
-struct NovatelDecoder;
+#[derive(Default)]
+struct NovatelDecoder {
+    abbreviated: AbbreviatedReader,
+    abbreviated_logs: u64,
+}
 
 impl Decoder for NovatelDecoder {
+    fn take_unchecked(&mut self, frame: Frame, decoded: &mut Vec<Decoded>) {
+        if let Some(log) = self.abbreviated.take(frame.bytes) {
+            self.abbreviated_logs += 1;
+            decoded.push(log);
+        }
+    }
+
+    fn conclusion(&self) -> Option<String> {
+        let count = self.abbreviated_logs;
+        (count > 0).then(|| format!("{count} abbreviated logs, which have no checksum and are never used for time"))
+    }
+
     fn take(&mut self, frame: Frame, decoded: &mut Vec<Decoded>) {
         let name = log::name_of(frame);
         decoded.push(match Log::decode(frame) {

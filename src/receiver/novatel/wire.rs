@@ -22,7 +22,8 @@ const OEM4_SHORT_HEADER: usize = 12;
 const SHORTEST_OEM4_HEADER: u8 = 28;
 const LONGEST_OEM3: usize = 8192;
 const LONGEST_OEM4: usize = 32_768;
-const LONGEST_REMARK: usize = 256;
+/// In bytes. An abbreviated IONUTC's line of data has about 260.
+const LONGEST_REMARK: usize = 512;
 
 const OEM4_ASCII: TextForm =
     TextForm { kind: Kind::Message, longest: LONGEST_OEM4, checksum_digits: 8, checksum: crc32 };
@@ -128,7 +129,8 @@ fn remark(bytes: &[u8]) -> Scan {
     let length = bytes.iter().take(LONGEST_REMARK).take_while(plain).count();
     match bytes.get(length) {
         None => Scan::Unfinished,
-        Some(b'\r') if length >= 3 => Scan::Whole(Kind::Remark, length),
+        // A saved log may have lost its carriage returns.
+        Some(b'\r' | b'\n') if length >= 3 => Scan::Whole(Kind::Remark, length),
         Some(_) => Scan::Junk,
     }
 }
