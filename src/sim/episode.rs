@@ -1,4 +1,4 @@
-//! One mix of faults, less those that nothing could tell from the truth. `docs/architecture.md` lists those.
+//! One mix of faults, less those that nothing could tell from the truth. `docs/checks.md` lists those.
 
 use fastrand::Rng;
 
