@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::pulse::Slope;
+use super::pulse::dcd::Obstacle;
 use super::users::{group_name, user_name};
 
 #[derive(Debug, thiserror::Error)]
@@ -56,6 +57,13 @@ pub enum DeviceError {
     NoLineDiscipline { path: PathBuf, source: io::Error },
     #[error("the PPS line discipline made no device for {} in /sys/class/pps", .0.display())]
     NoDeviceForDcd(PathBuf),
+    #[error(
+        "no pulse can come from DCD on {}, however it is wired: its driver, {driver}, {}. Wire the pulse to a GPIO \
+         pin and set `pps` to its PPS device, or use a 16550 UART or an FTDI adapter",
+        path.display(),
+        obstacle.describe()
+    )]
+    DcdNotReported { path: PathBuf, driver: &'static str, obstacle: Obstacle },
 
     #[error(transparent)]
     PtpClock(#[from] super::pulse::phc::PhcError),

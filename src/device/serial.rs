@@ -141,9 +141,12 @@ pub fn other_holders(path: &Path) -> Option<String> {
     (!holders.is_empty()).then(|| holders.join(" and "))
 }
 
+/// The port's folder under /sys/devices.
+pub fn in_sysfs(path: &Path) -> Option<PathBuf> {
+    let port = fs::canonicalize(path).ok()?;
+    fs::canonicalize(Path::new("/sys/class/tty").join(port.file_name()?)).ok()
+}
+
 pub fn is_usb(path: &Path) -> bool {
-    let device = fs::canonicalize(path).ok().and_then(|port| Some(Path::new("/sys/class/tty").join(port.file_name()?)));
-    device
-        .and_then(|device| fs::canonicalize(device).ok())
-        .is_some_and(|device| device.to_string_lossy().contains("/usb"))
+    in_sysfs(path).is_some_and(|folder| folder.to_string_lossy().contains("/usb"))
 }

@@ -3,9 +3,12 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::dcd;
 use crate::device::DeviceError;
-use crate::device::serial::Port;
+use crate::device::serial::{self, Port};
 use crate::support::text::printable;
+
+const IN_SYSFS: &str = "/sys/class/pps";
 
 #[derive(Clone, Debug, Default)]
 pub struct Device {
@@ -16,7 +19,7 @@ pub struct Device {
 }
 
 pub fn list() -> Vec<Device> {
-    let entries = fs::read_dir("/sys/class/pps").into_iter().flatten().flatten();
+    let entries = fs::read_dir(IN_SYSFS).into_iter().flatten().flatten();
     let mut devices: Vec<Device> = entries
         .map(|entry| {
             let read = |file| printable(fs::read_to_string(entry.path().join(file)).unwrap_or_default().trim());
@@ -46,5 +49,16 @@ pub fn of_port(port: &Path) -> Option<PathBuf> {
 pub fn on_dcd(port: &mut Port) -> Result<PathBuf, DeviceError> {
     let path = port.path.clone();
     port.attach_pps_discipline().map_err(|source| DeviceError::NoLineDiscipline { path: path.clone(), source })?;
+    check_dcd_driver(&path)?;
     of_port(&path).ok_or(DeviceError::NoDeviceForDcd(path))
+}
+
+/// Fails if the port's driver is known to hide DCD, unless an edge has come all the same, as from a patched driver.
+pub fn check_dcd_driver(port: &Path) -> Result<(), DeviceError> {
+    let Some((driver, obstacle)) = serial::in_sysfs(port).and_then(|tty| dcd::obstacle(&tty)) else { return Ok(()) };
+    let pps = of_port(port).and_then(|device| Some(Path::new(IN_SYSFS).join(device.file_name()?)));
+    if pps.is_some_and(|pps| dcd::has_pulsed(&pps)) {
+        return Ok(());
+    }
+    Err(DeviceError::DcdNotReported { path: port.into(), driver, obstacle })
 }

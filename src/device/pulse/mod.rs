@@ -1,6 +1,7 @@
 //! Where edges come from: kernel PPS, or a PTP clock's pin.
 
 mod correlator;
+pub mod dcd;
 pub mod devices;
 pub mod kernel;
 pub mod phc;
