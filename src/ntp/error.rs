@@ -1,10 +1,10 @@
 //! Why samples do not reach a time daemon, with the cure.
 
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::segments;
+use super::access::{Permissions, Refusal, Writer};
+use super::{segments, sock};
 use crate::device::sys::shm::Facts;
 use crate::device::users::user_name;
 
@@ -57,13 +57,18 @@ impl ShmError {
 
 #[derive(Debug, thiserror::Error)]
 pub enum SockError {
-    #[error("nothing is listening. Start chronyd with `refclock SOCK {}`", path.display())]
+    #[error("nothing is listening. {}", start_the_reader(path))]
     NoListener { path: PathBuf, source: io::Error },
-    #[error("chronyd has stopped reading; restart it")]
+    #[error("the time daemon has stopped reading; restart it")]
     Stalled(#[source] io::Error),
-    #[error("permission denied: the socket belongs to {owner} and has mode {mode:04o}. Run ppsfeed as {owner}")]
-    PermissionDenied { owner: String, mode: u32, source: io::Error },
-    #[error("permission denied on its directory. Use a path like /run/chrony.ppsfeed.sock here and in chrony.conf")]
+    #[error("permission denied: {refusal}")]
+    PermissionDenied { refusal: Refusal, source: io::Error },
+    #[error("permission denied, though the socket's mode allows it. Look for AppArmor or SELinux in the kernel's log")]
+    PolicyDenied(#[source] io::Error),
+    #[error(
+        "permission denied on its directory. Use a path like /run/chrony.ppsfeed.sock or /run/ntpd-rs/ppsfeed.sock, \
+         here and in the time daemon's configuration"
+    )]
     DirectoryDenied(#[source] io::Error),
     #[error("the host's time does not fit a 32-bit time_t")]
     TimeOverflow,
@@ -78,10 +83,21 @@ impl SockError {
             ErrorKind::NotFound | ErrorKind::ConnectionRefused => Self::NoListener { path: path.into(), source },
             ErrorKind::WouldBlock => Self::Stalled(source),
             ErrorKind::PermissionDenied => match std::fs::metadata(path) {
-                Ok(file) => Self::PermissionDenied { owner: user_name(file.uid()), mode: file.mode() & 0o777, source },
+                Ok(file) => match Permissions::of(&file).check(&Writer::this_process()) {
+                    Err(refusal) => Self::PermissionDenied { refusal, source },
+                    Ok(()) => Self::PolicyDenied(source),
+                },
                 Err(_) => Self::DirectoryDenied(source),
             },
             _ => Self::Io(source),
         }
+    }
+}
+
+fn start_the_reader(path: &Path) -> String {
+    if sock::is_for_ntpd_rs(path) {
+        "Start ntpd-rs with a `sock` source at this path".into()
+    } else {
+        format!("Start chronyd with `refclock SOCK {}`", path.display())
     }
 }

@@ -1,5 +1,6 @@
-//! Feeds samples to chrony and ntpd, through shared memory or a socket.
+//! Feeds samples to chrony, ntpd and ntpd-rs, through shared memory or a socket.
 
+pub mod access;
 mod error;
 pub mod layout;
 pub mod segments;

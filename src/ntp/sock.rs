@@ -1,4 +1,5 @@
-//! Feeds chrony's `refclock SOCK`. Each sample is sent to the path afresh, so chronyd may come and go.
+//! Feeds chrony's `refclock SOCK` and ntpd-rs's `sock` source.
+//! Each sample is sent to the path afresh, so the reader may come and go.
 
 use std::os::unix::net::UnixDatagram;
 use std::path::{Path, PathBuf};
@@ -52,6 +53,11 @@ pub fn connect(path: &Path) -> Result<UnixDatagram, SockError> {
     socket.set_nonblocking(true).map_err(failed)?;
     socket.connect(path).map_err(failed)?;
     Ok(socket)
+}
+
+/// ntpd-rs's unit lets it make a socket in no other folder than its own.
+pub fn is_for_ntpd_rs(path: &Path) -> bool {
+    path.parent().is_some_and(|folder| folder.ends_with("ntpd-rs"))
 }
 
 impl NtpOutput for Sock {
