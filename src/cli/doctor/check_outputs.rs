@@ -1,11 +1,14 @@
 //! The segments and sockets, and whether a time daemon is set up to read them.
 
 use super::Grade::{Failure, Good, Skipped, Warning};
-use super::facts::SegmentFacts;
+use super::facts::{SegmentFacts, SocketFacts};
 use super::time_daemons::{self, Reference};
-use super::{Facts, Findings};
+use super::{Facts, Findings, ntpd_rs};
 use crate::device::users::user_name;
-use crate::ntp::{ShmError, segments};
+use crate::ntp::access::Writer;
+use crate::ntp::{ShmError, segments, sock};
+
+const TIME_DAEMON: &str = "time daemon";
 
 pub fn outputs(facts: &Facts, findings: &mut Findings) {
     let settings = &facts.settings;
@@ -13,11 +16,8 @@ pub fn outputs(facts: &Facts, findings: &mut Findings) {
         findings.add(Warning, "output", "no output is named. Add --shm 2, or --sock with chrony");
     }
     facts.segments.iter().for_each(|facts_of_segment| segment(facts_of_segment, facts.daemon.is_some(), findings));
-    for (path, error) in facts.sockets.iter().filter(|_| facts.daemon.is_none()) {
-        match error {
-            Some(error) => findings.add(Failure, "SOCK", format!("{}: {error}", path.display())),
-            None => findings.add(Good, "SOCK", format!("{} has a listener", path.display())),
-        }
+    if facts.daemon.is_none() {
+        facts.sockets.iter().for_each(|facts_of_socket| socket(facts_of_socket, findings));
     }
     for output in facts.daemon.iter().flat_map(|status| &status.outputs) {
         match (&output.problem, output.reading) {
@@ -31,7 +31,48 @@ pub fn outputs(facts: &Facts, findings: &mut Findings) {
         .iter()
         .map(|&unit| Reference::Shm(unit))
         .chain(settings.sock.iter().map(|path| Reference::Sock(path)));
-    references.for_each(|reference| configuration(facts, reference, findings));
+    for reference in references {
+        if !ntpd_rs_configuration(facts, reference, findings) {
+            configuration(facts, reference, findings);
+        }
+    }
+}
+
+fn socket(socket: &SocketFacts, findings: &mut Findings) {
+    let path = socket.path.display();
+    if let Some(error) = &socket.error {
+        return findings.add(Failure, "SOCK", format!("{path}: {error}"));
+    }
+    // Under sudo we may write to any socket, but the service may not.
+    match socket.permissions.map(|permissions| permissions.check(&Writer::service_in(permissions.group))) {
+        Some(Err(refusal)) => findings.add(Warning, "SOCK", format!("{path} would refuse the service: {refusal}")),
+        _ => findings.add(Good, "SOCK", format!("{path} has a listener")),
+    }
+}
+
+/// Gives false, and finds nothing, if the reference is for another time daemon.
+fn ntpd_rs_configuration(facts: &Facts, reference: Reference, findings: &mut Findings) -> bool {
+    let file = ntpd_rs::FILE;
+    let Some((_, text)) = facts.configurations.iter().find(|(path, _)| path.as_os_str() == file) else { return false };
+    let is_only_daemon = facts.configurations.len() == 1;
+    let (grade, finding) = match reference {
+        Reference::Sock(path) if ntpd_rs::reads(text, path) => {
+            if ntpd_rs::has_too_few_sources(text) {
+                (Warning, format!("{file} has too few sources to steer the clock. Lower `minimum-agreeing-sources`"))
+            } else {
+                (Good, format!("{file} reads {reference}"))
+            }
+        }
+        Reference::Sock(path) if sock::is_for_ntpd_rs(path) => {
+            (Failure, format!("{file} has no source for {reference}. Add the lines below"))
+        }
+        _ if is_only_daemon => {
+            (Failure, format!("ntpd-rs does not read {reference}. Use the socket /run/ntpd-rs/ppsfeed.sock instead"))
+        }
+        _ => return false,
+    };
+    findings.add(grade, TIME_DAEMON, finding);
+    true
 }
 
 fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
@@ -73,7 +114,7 @@ fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
 }
 
 fn configuration(facts: &Facts, reference: Reference, findings: &mut Findings) {
-    let topic = "time daemon";
+    let topic = TIME_DAEMON;
     let Some((file, words)) = time_daemons::find(&facts.configurations, reference) else {
         return match facts.configurations.len() {
             0 => findings.add(Skipped, topic, "neither chrony nor ntpd has a configuration in the usual places"),

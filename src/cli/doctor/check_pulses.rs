@@ -53,6 +53,10 @@ pub fn pulses(facts: &Facts, findings: &mut Findings) {
 
 /// Gives the input to look at further.
 fn devices<'a>(facts: &'a Facts, findings: &mut Findings) -> Option<&'a PulseInput> {
+    if let Some(error) = &facts.dcd_error {
+        findings.add(Failure, "pulse", error.to_string());
+        return None;
+    }
     let inputs = &facts.pulse_inputs;
     let pulsing = inputs.iter().find(|input| !input.edges.is_empty());
     let suggestion = pulsing

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::check_card::CardFacts;
-use super::facts::{Facts, PulseInput, SegmentFacts};
+use super::facts::{Facts, PulseInput, SegmentFacts, SocketFacts};
 use super::listen::{LISTEN, listen};
 use super::time_daemons;
 use crate::config::Settings;
@@ -17,6 +17,7 @@ use crate::device::pulse::kernel::KernelPps;
 use crate::device::pulse::{Origin, RawEdge, Slope, Source, phc};
 use crate::device::serial;
 use crate::device::sys::shm::SegmentId;
+use crate::ntp::access::Permissions;
 use crate::ntp::{segments, sock};
 use crate::pairing::Polarity;
 use crate::time::{HostTime, Monotonic};
@@ -83,7 +84,11 @@ fn serial_candidates() -> Vec<PathBuf> {
 fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
     let chosen = match facts.settings.pulses() {
         Some(Origin::Pps(name, _)) => devices::named(&name).map(Some).map_err(String::from),
-        Some(Origin::Dcd(_)) => Ok(facts.settings.serial.as_deref().and_then(devices::of_port)),
+        Some(Origin::Dcd(_)) => {
+            let port = facts.settings.serial.as_deref();
+            facts.dcd_error = port.and_then(|port| devices::check_dcd_driver(port).err());
+            Ok(port.and_then(devices::of_port))
+        }
         Some(Origin::Phc { device, input }) => {
             examine_card(&device, input, facts).map(|()| None).map_err(|error| error.to_string())
         }
@@ -135,6 +140,7 @@ fn examine_outputs(facts: &mut Facts) {
         facts.segments.push(SegmentFacts { unit, listed, denied });
     }
     for path in &facts.settings.sock {
-        facts.sockets.push((path.clone(), sock::connect(path).err()));
+        let permissions = fs::metadata(path).ok().map(|file| Permissions::of(&file));
+        facts.sockets.push(SocketFacts { path: path.clone(), permissions, error: sock::connect(path).err() });
     }
 }

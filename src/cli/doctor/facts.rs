@@ -6,10 +6,12 @@ use super::check_card::CardFacts;
 use super::listen::ListenError;
 use crate::config::Settings;
 use crate::daemon::status::Status;
+use crate::device::DeviceError;
 use crate::device::pulse::Slope;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
 use crate::ntp::SockError;
+use crate::ntp::access::Permissions;
 use crate::receiver::inspection::Explanations;
 use crate::receiver::{Health, Report};
 use crate::time::Monotonic;
@@ -29,10 +31,11 @@ pub struct Facts {
     pub pulse_inputs: Vec<PulseInput>,
     /// Why the chosen pulse source cannot be used.
     pub pulse_error: Option<String>,
+    /// Why the serial port's driver cannot give the pulse that is expected on DCD.
+    pub dcd_error: Option<DeviceError>,
     pub card: Option<CardFacts>,
     pub segments: Vec<SegmentFacts>,
-    /// Each socket, and why it cannot be sent to.
-    pub sockets: Vec<(PathBuf, Option<SockError>)>,
+    pub sockets: Vec<SocketFacts>,
     /// The time daemons' configuration files.
     pub configurations: Vec<(PathBuf, String)>,
     pub host_year: u16,
@@ -53,4 +56,12 @@ pub struct SegmentFacts {
     pub unit: u8,
     pub listed: Option<shm::Facts>,
     pub denied: bool,
+}
+
+#[derive(Debug)]
+pub struct SocketFacts {
+    pub path: PathBuf,
+    pub permissions: Option<Permissions>,
+    /// Why it cannot be sent to.
+    pub error: Option<SockError>,
 }

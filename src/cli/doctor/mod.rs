@@ -8,6 +8,7 @@ mod command;
 mod examine;
 mod facts;
 mod listen;
+mod ntpd_rs;
 #[cfg(test)]
 mod tests;
 mod time_daemons;

@@ -1,12 +1,16 @@
 //! Faults that users of this kind of software have reported, each of which must be named.
 
-use super::facts::{PulseInput, SegmentFacts};
+use super::facts::{PulseInput, SegmentFacts, SocketFacts};
 use super::*;
 use crate::config::Settings;
 use crate::daemon::status::{State, Status, Withholding};
+use crate::device::DeviceError;
 use crate::device::pulse::Slope;
+use crate::device::pulse::dcd::Obstacle;
 use crate::device::pulse::devices::Device;
 use crate::device::sys::shm;
+use crate::ntp::SockError;
+use crate::ntp::access::Permissions;
 use crate::receiver::{Antenna, Health, Heard, Output, Receiver, ReceiverSettings};
 use crate::sim::live::{Live, Timeline};
 use crate::sim::novatel::Novatel;
@@ -137,6 +141,56 @@ fn a_pulse_over_usb() {
 }
 
 #[test]
+fn dcd_on_a_driver_that_hides_it_is_not_blamed_on_the_wiring() {
+    let error = DeviceError::DcdNotReported {
+        path: "/dev/ttyUSB0".into(),
+        driver: "cp210x",
+        obstacle: Obstacle::NeverReported,
+    };
+    let facts = Facts { dcd_error: Some(error), pulse_inputs: vec![input("/dev/pps0", true, &[])], ..healthy() };
+    assert_names(&facts, Grade::Failure, "its driver, cp210x,");
+    assert!(diagnose(&facts).0.0.iter().all(|finding| !finding.text.contains("check the wiring")));
+}
+
+const NTPD_RS_SOCKET: &str = "/run/ntpd-rs/ppsfeed.sock";
+const NTPD_RS_SOURCE: &str = include_str!("../../../contrib/ntpd-rs.toml");
+
+fn feeding_ntpd_rs(configuration: &str, socket_mode: u32) -> Facts {
+    let permissions = Some(Permissions { owner: 105, group: 110, mode: socket_mode });
+    let mut facts = Facts {
+        segments: vec![],
+        sockets: vec![SocketFacts { path: NTPD_RS_SOCKET.into(), permissions, error: None }],
+        configurations: vec![(ntpd_rs::FILE.into(), configuration.into())],
+        ..healthy()
+    };
+    facts.settings.shm.clear();
+    facts.settings.sock = vec![NTPD_RS_SOCKET.into()];
+    facts
+}
+
+#[test]
+fn ntpd_rs_as_the_manual_sets_it_up_passes_and_gets_its_own_lines() {
+    let configuration = format!("[synchronization]\nminimum-agreeing-sources = 1\n{NTPD_RS_SOURCE}");
+    let (findings, lines) = diagnose(&feeding_ntpd_rs(&configuration, 0o775));
+    assert!(findings.0.iter().all(|finding| finding.grade == Grade::Good), "{findings:#?}");
+    assert!(!lines.contains("chrony"));
+    for line in NTPD_RS_SOURCE.lines().filter(|line| !line.starts_with('#')) {
+        assert!(lines.contains(line), "{line}");
+    }
+}
+
+#[test]
+fn ntpd_rs_with_a_closed_socket_too_few_sources_or_none() {
+    assert_names(&feeding_ntpd_rs(NTPD_RS_SOURCE, 0o755), Grade::Warning, "`UMask=0002`");
+    assert_names(&feeding_ntpd_rs(NTPD_RS_SOURCE, 0o775), Grade::Warning, "`minimum-agreeing-sources`");
+    let with_pool = format!("[[source]]\nmode = 'pool'\n{}", NTPD_RS_SOURCE.replace("/run", "/var/run"));
+    assert_names(&feeding_ntpd_rs(&with_pool, 0o775), Grade::Good, "reads SOCK");
+    assert_names(&feeding_ntpd_rs("[[source", 0o775), Grade::Failure, "has no source for SOCK");
+    let shm = Facts { configurations: vec![(ntpd_rs::FILE.into(), String::new())], ..healthy() };
+    assert_names(&shm, Grade::Failure, "ntpd-rs does not read SHM 2");
+}
+
+#[test]
 fn chronys_root_only_segment() {
     let facts = Facts { segments: vec![SegmentFacts { unit: 2, listed: Some(SEGMENT), denied: true }], ..healthy() };
     assert_names(&facts, Grade::Failure, "belongs to root and has mode 0600");
@@ -223,6 +277,7 @@ fn a_port_that_is_missing_and_a_socket_with_no_chronyd() {
         None,
     );
     assert_names(&facts, Grade::Failure, "gps does not exist");
+    assert!(matches!(facts.sockets[0].error, Some(SockError::NoListener { .. })));
     assert_names(&facts, Grade::Failure, "Start chronyd with `refclock SOCK");
 }
 

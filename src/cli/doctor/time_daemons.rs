@@ -4,10 +4,13 @@ use std::fmt;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::ntpd_rs;
 use crate::config::Settings;
+use crate::ntp::sock;
 use crate::support::text;
 
-const FILES: [&str; 4] = ["/etc/chrony/chrony.conf", "/etc/chrony.conf", "/etc/ntpsec/ntp.conf", "/etc/ntp.conf"];
+const FILES: [&str; 5] =
+    ["/etc/chrony/chrony.conf", "/etc/chrony.conf", "/etc/ntpsec/ntp.conf", "/etc/ntp.conf", ntpd_rs::FILE];
 const FOLDERS: [&str; 4] = ["/etc/chrony/conf.d", "/etc/chrony.d", "/etc/ntpsec/ntp.d", "/etc/ntp.d"];
 const LARGEST: u64 = 256 * 1024;
 
@@ -71,9 +74,14 @@ fn names(words: &[String], reference: Reference) -> bool {
 
 pub fn lines_for(settings: &Settings) -> String {
     let units = if settings.shm.is_empty() && settings.sock.is_empty() { &[2][..] } else { &settings.shm };
-    let mut text = String::from("The time daemon needs one of these, if it has none yet.\nFor chrony.conf:\n");
+    let (ntpd_rs_sockets, chrony_sockets): (Vec<_>, Vec<_>) =
+        settings.sock.iter().partition(|path| sock::is_for_ntpd_rs(path));
+    let mut text = String::from("The time daemon needs one of these, if it has none yet.\n");
+    if !units.is_empty() || !chrony_sockets.is_empty() {
+        text += "For chrony.conf:\n";
+    }
     let references =
-        units.iter().map(|&unit| Reference::Shm(unit)).chain(settings.sock.iter().map(|path| Reference::Sock(path)));
+        units.iter().map(|&unit| Reference::Shm(unit)).chain(chrony_sockets.iter().map(|path| Reference::Sock(path)));
     for (reference, place) in references.zip(0..) {
         let id = if place == 0 { "GPS".into() } else { format!("GP{place}") };
         text += &format!("    refclock {} refid {id} poll 2\n", text::printable(&reference.to_string()));
@@ -85,6 +93,9 @@ pub fn lines_for(settings: &Settings) -> String {
         text +=
             &format!("For classic ntpd's ntp.conf:\n    server 127.127.28.{unit} mode 1 minpoll 3 maxpoll 3 prefer\n");
         text += &format!("    fudge 127.127.28.{unit} refid GPS flag1 1\n");
+    }
+    for socket in ntpd_rs_sockets {
+        text += &ntpd_rs::lines_for(socket);
     }
     text
 }
