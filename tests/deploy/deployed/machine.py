@@ -36,9 +36,9 @@ def sh(script: str, user: str = "root") -> str:
     return done.stdout.strip()
 
 
-def follow(heading: str) -> str:
+def follow(heading: str, page: str = "setup.md") -> str:
     """Run the commands under a heading of the manual, as a user with sudo."""
-    section = (PAYLOAD / "setup.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = (PAYLOAD / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     blocks = re.findall(r"^```sh\n(.*?)^```", section, re.DOTALL | re.MULTILINE)
     assert blocks, f"no commands under {heading}"
     return sh("".join(blocks), ADMINISTRATOR)
