@@ -70,12 +70,14 @@ impl Monitor {
     }
 
     fn antenna(&mut self, antenna: Antenna) {
-        let before = self.health.antenna.replace(antenna).unwrap_or(Antenna::Ok);
-        if antenna == before {
+        let before = self.health.antenna.replace(antenna);
+        if antenna == before.unwrap_or(Antenna::Ok) {
             return;
         }
-        if antenna == Antenna::Ok {
-            log::info!("antenna OK");
+        // Undercurrent from the start is normal behind a splitter.
+        let has_own_supply = before.is_none() && antenna == Antenna::Undercurrent;
+        if antenna == Antenna::Ok || has_own_supply {
+            log::info!("antenna {}", antenna.describe());
         } else {
             log::warn!("antenna {}", antenna.describe());
         }

@@ -13,6 +13,7 @@ mod mixes;
 mod pulses;
 mod recordings;
 mod setup;
+mod start_log;
 
 use std::ops::Range;
 
