@@ -20,6 +20,7 @@ use crate::time::Nanos;
 
 const STATUS: &str = "status.json";
 const LOCK: &str = "daemon.lock";
+/// In bytes.
 const LARGEST: u64 = 256 * 1024;
 /// The daemon writes about once a second.
 const HUNG_AFTER: Nanos = Nanos::seconds(5);
@@ -44,7 +45,9 @@ impl Publisher {
             Ok(()) => drop(self.fault.clear()),
             Err(error) => {
                 // The directory may have been removed, and the lock with it.
-                self.lock.take_if(|_| !self.directory.join(LOCK).exists());
+                if !self.directory.join(LOCK).exists() {
+                    self.lock = None;
+                }
                 let directory = self.directory.display();
                 let text =
                     format!("`ppsfeed status` will not work: {directory}: {error}. Set RUNTIME_DIRECTORY to another");
@@ -82,15 +85,21 @@ pub fn read(directory: &Path) -> Status {
         }
     };
     let age = host_clock::monotonic() - status.updated_monotonic_raw_ns;
-    let ended = match is_locked(&directory.join(LOCK)) {
-        _ if !status.is_alive() => Some(status.state),
-        false => Some(State::Dead),
-        true => (age > HUNG_AFTER).then_some(State::Hung),
-    };
-    if let Some(state) = ended {
-        (status.state, status.withholding, status.seconds_in_state) = (state, None, age.to_duration().as_secs());
+    if !status.is_alive() {
+        let as_published = status.state;
+        mark_ended(&mut status, as_published, age);
+    } else if !is_locked(&directory.join(LOCK)) {
+        mark_ended(&mut status, State::Dead, age);
+    } else if age > HUNG_AFTER {
+        mark_ended(&mut status, State::Hung, age);
     }
     status
+}
+
+fn mark_ended(status: &mut Status, state: State, age: Nanos) {
+    status.state = state;
+    status.withholding = None;
+    status.seconds_in_state = age.to_duration().as_secs();
 }
 
 fn is_locked(path: &Path) -> bool {

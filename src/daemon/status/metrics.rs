@@ -1,12 +1,16 @@
 //! The status in Prometheus's text format.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::{State, Status};
 use crate::pairing::Reason;
+use crate::receiver::SatelliteSignal;
 use crate::support::text::printable;
 use crate::time::Nanos;
 
+/// The labels, and the value.
 type Series<'a> = (Vec<(&'a str, String)>, f64);
 
 #[derive(Default)]
@@ -57,7 +61,8 @@ pub fn metrics(status: &Status) -> String {
 }
 
 fn time_metrics(page: &mut Page, status: &Status) {
-    let (sample, seconds) = (status.last_sample.as_ref(), |nanos| Nanos(nanos).as_seconds_f64());
+    let sample = status.last_sample.as_ref();
+    let seconds = |nanos| Nanos(nanos).as_seconds_f64();
     page.named(
         "withholding",
         "Why the last second was withheld.",
@@ -73,7 +78,11 @@ fn time_metrics(page: &mut Page, status: &Status) {
     page.single("offset_seconds", "True time minus the host's clock.", sample.and_then(|it| it.offset_ns).map(seconds));
     page.single("ptp_offset_seconds", "TAI minus the PTP clock.", sample.and_then(|it| it.ptp_offset_ns).map(seconds));
     page.single("sawtooth_seconds", "How late the last pulse was.", sample.map(|it| seconds(it.sawtooth_ns)));
-    page.single("jitter_seconds", "The stamps' mean distance from their beat.", sample.map(|it| seconds(it.jitter_ns)));
+    page.single(
+        "jitter_seconds",
+        "The timestamps' mean distance from where they were predicted.",
+        sample.map(|it| seconds(it.jitter_ns)),
+    );
     page.single(
         "message_delay_seconds",
         "From the pulse to its message.",
@@ -121,6 +130,10 @@ fn receiver_metrics(page: &mut Page, status: &Status) {
         "Satellites removed by T-RAIM.",
         receiver.traim.map(|_| receiver.satellites_removed.len() as f64),
     );
+    let signal = |it: &SatelliteSignal| (vec![("satellite", it.satellite.to_string())], f64::from(it.signal));
+    // A series may stand only once, though two channels can track one satellite.
+    let by_satellite: BTreeMap<u16, Series> = receiver.signals.iter().map(|it| (it.satellite, signal(it))).collect();
+    page.family("satellite_signal", "Signal strength, on the receiver's own scale.", by_satellite.into_values());
     page.single("narrow_band", "Whether the receiver tracks in narrow-band mode.", receiver.narrow_band);
     page.named("antenna", "The antenna's state.", "state", receiver.antenna);
     page.single(
