@@ -26,13 +26,13 @@ pub struct RecordedVerdicts {
 }
 
 impl RecordedVerdicts {
-    pub fn new(setup: &EngineSettings) -> Self {
+    pub fn new(settings: &EngineSettings) -> Self {
         Self {
-            passive: setup.receiver.passive,
-            hardware_stamps: setup.hardware_stamps,
-            pulse_offset: setup.receiver.pulse_offset,
-            calibration: setup.pairing.calibration,
-            leap_table: setup.leap_table.clone(),
+            passive: settings.receiver.passive,
+            hardware_stamps: settings.hardware_stamps,
+            pulse_offset: settings.receiver.pulse_offset,
+            calibration: settings.pairing.calibration,
+            leap_table: settings.leap_table.clone(),
             edges: VecDeque::new(),
             last_dated: None,
         }

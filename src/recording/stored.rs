@@ -1,4 +1,4 @@
-//! The JSON in a recording. These types are the format: rename nothing here. A missing setting takes its default.
+//! The JSON in a recording. These types are the format: rename no field or value here. A missing setting takes its default.
 //!
 //! The engine's settings are taken apart and put together field by field, with no `..`, so a new setting does not
 //! compile until it is stored.
@@ -16,14 +16,14 @@ use time::{Era, Nanos};
 #[derive(Serialize, Deserialize)]
 pub struct Start {
     pub program: String,
-    pub setup: Setup,
+    pub setup: EngineSettings,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(default)]
-pub struct Setup {
-    receiver: ReceiverOptions,
-    pairing: PairingOptions,
+pub struct EngineSettings {
+    receiver: ReceiverSettings,
+    pairing: PairingSettings,
     hardware_stamps: bool,
     saved_positions: BTreeMap<String, Position>,
     leap_table: LeapTable,
@@ -32,7 +32,7 @@ pub struct Setup {
 /// Lengths of time are in nanoseconds.
 #[derive(Serialize, Deserialize)]
 #[serde(default)]
-struct ReceiverOptions {
+struct ReceiverSettings {
     family: Option<Family>,
     baud: Option<u32>,
     passive: bool,
@@ -52,7 +52,7 @@ struct ReceiverOptions {
 /// Lengths of time are in nanoseconds.
 #[derive(Serialize, Deserialize)]
 #[serde(default)]
-struct PairingOptions {
+struct PairingSettings {
     era: EraStart,
     calibration: i64,
     pulse_width: Option<i64>,
@@ -156,27 +156,27 @@ stored_enum!(PulseMode for receiver::PulseMode { Off = "off", Always = "always",
 stored_struct!(Position for receiver::Position { latitude_mas: i32, longitude_mas: i32, height_cm: i32 });
 stored_struct!(Leap for time::Leap { midnight: i64, before: i64, after: i64 });
 
-impl Default for Setup {
+impl Default for EngineSettings {
     fn default() -> Self {
         engine::EngineSettings::default().into()
     }
 }
 
-impl Default for ReceiverOptions {
+impl Default for ReceiverSettings {
     fn default() -> Self {
         receiver::ReceiverSettings::default().into()
     }
 }
 
-impl Default for PairingOptions {
+impl Default for PairingSettings {
     fn default() -> Self {
         pairing::PairingSettings::default().into()
     }
 }
 
-impl From<engine::EngineSettings> for Setup {
-    fn from(setup: engine::EngineSettings) -> Self {
-        let engine::EngineSettings { receiver, pairing, hardware_stamps, saved_positions, leap_table } = setup;
+impl From<engine::EngineSettings> for EngineSettings {
+    fn from(live: engine::EngineSettings) -> Self {
+        let engine::EngineSettings { receiver, pairing, hardware_stamps, saved_positions, leap_table } = live;
         Self {
             receiver: receiver.into(),
             pairing: pairing.into(),
@@ -187,8 +187,8 @@ impl From<engine::EngineSettings> for Setup {
     }
 }
 
-impl From<Setup> for engine::EngineSettings {
-    fn from(stored: Setup) -> Self {
+impl From<EngineSettings> for engine::EngineSettings {
+    fn from(stored: EngineSettings) -> Self {
         Self {
             receiver: stored.receiver.into(),
             pairing: stored.pairing.into(),
@@ -199,8 +199,8 @@ impl From<Setup> for engine::EngineSettings {
     }
 }
 
-impl From<receiver::ReceiverSettings> for ReceiverOptions {
-    fn from(options: receiver::ReceiverSettings) -> Self {
+impl From<receiver::ReceiverSettings> for ReceiverSettings {
+    fn from(live: receiver::ReceiverSettings) -> Self {
         let receiver::ReceiverSettings {
             family,
             baud,
@@ -215,7 +215,7 @@ impl From<receiver::ReceiverSettings> for ReceiverOptions {
             atmosphere,
             position,
             trust_clock_offset,
-        } = options;
+        } = live;
         Self {
             family: family.map(Family),
             baud,
@@ -234,8 +234,8 @@ impl From<receiver::ReceiverSettings> for ReceiverOptions {
     }
 }
 
-impl From<ReceiverOptions> for receiver::ReceiverSettings {
-    fn from(stored: ReceiverOptions) -> Self {
+impl From<ReceiverSettings> for receiver::ReceiverSettings {
+    fn from(stored: ReceiverSettings) -> Self {
         Self {
             family: stored.family.map(|family| family.0),
             baud: stored.baud,
@@ -254,9 +254,9 @@ impl From<ReceiverOptions> for receiver::ReceiverSettings {
     }
 }
 
-impl From<pairing::PairingSettings> for PairingOptions {
-    fn from(options: pairing::PairingSettings) -> Self {
-        let pairing::PairingSettings { era, calibration, pulse_width, allow_no_traim, skip_link_check } = options;
+impl From<pairing::PairingSettings> for PairingSettings {
+    fn from(live: pairing::PairingSettings) -> Self {
+        let pairing::PairingSettings { era, calibration, pulse_width, allow_no_traim, skip_link_check } = live;
         Self {
             era: EraStart { not_before: era.start().unix },
             calibration: calibration.0,
@@ -267,8 +267,8 @@ impl From<pairing::PairingSettings> for PairingOptions {
     }
 }
 
-impl From<PairingOptions> for pairing::PairingSettings {
-    fn from(stored: PairingOptions) -> Self {
+impl From<PairingSettings> for pairing::PairingSettings {
+    fn from(stored: PairingSettings) -> Self {
         Self {
             era: Era::starting_at(stored.era.not_before),
             calibration: Nanos(stored.calibration),

@@ -35,3 +35,23 @@ fn edge(edge: &Value) -> Option<Edge> {
     };
     Some(Edge { at: Monotonic(field(edge, "/at")?), uncertainty: Nanos::ZERO, stamp, polarity: Polarity::Unknown })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ptp_clocks_edges_are_read_under_the_released_names() {
+        let checkpoint = br#"{"pairing":{"edges":[
+            {"at":5,"slack":1,"stamp":{"Ptp":{"ptp":7,"host":11,"host_slack":13}},"polarity":"Unknown"},
+            {"at":6,"slack":1,"stamp":{"Ptp":{"ptp":8,"host":null,"host_slack":0}},"polarity":"Unknown"},
+            {"at":9,"slack":1,"stamp":{"Host":17},"polarity":"Chosen"}]}}"#;
+        let edges: Vec<_> = read_checkpoint(checkpoint).1.iter().map(|edge| (edge.at.0, edge.stamp)).collect();
+        let expected = [
+            (5, Stamp::Ptp { ptp: PtpTime(7), host: Some(HostTime(11)), host_uncertainty: Nanos(13) }),
+            (6, Stamp::Ptp { ptp: PtpTime(8), host: None, host_uncertainty: Nanos::ZERO }),
+            (9, Stamp::Host(HostTime(17))),
+        ];
+        assert_eq!(edges, expected);
+    }
+}
