@@ -1,9 +1,9 @@
 //! `ppsfeed config`.
 
-use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use super::output_file::{OutputFile, Overwrite};
 use super::{Error, Outcome, in_file, remark};
 use crate::config::{PACKAGED_FILE, file, import, in_force};
 use crate::device::host_clock;
@@ -30,6 +30,8 @@ pub enum Args {
         /// Write to this new file instead of standard output
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
+        #[command(flatten)]
+        overwrite: Overwrite,
     },
 }
 
@@ -39,7 +41,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
             let named = file.as_deref().or(config.as_deref());
             check(named.unwrap_or(PACKAGED_FILE.as_ref()), *print, out)
         }
-        Args::Import { file, output } => convert(file, output.as_deref(), out),
+        Args::Import { file, output, overwrite } => convert(file, output.as_deref(), *overwrite, out),
     }
 }
 
@@ -69,13 +71,14 @@ fn check(path: &Path, print: bool, out: &mut dyn Write) -> Outcome {
     Ok(0)
 }
 
-fn convert(path: &Path, output: Option<&Path>, out: &mut dyn Write) -> Outcome {
+fn convert(path: &Path, output: Option<&Path>, overwrite: Overwrite, out: &mut dyn Write) -> Outcome {
     let text = text::read_file(path, file::LARGEST).map_err(in_file(path))?;
     let import = import::import(&text).map_err(in_file(path))?;
     match output {
         Some(output) => {
-            let mut file = File::create_new(output).map_err(in_file(output))?;
-            file.write_all(import.toml().as_bytes()).map_err(in_file(output))?;
+            // An earlier import has usually been edited since.
+            let is_own = |_: &[u8]| false;
+            OutputFile::create(output, overwrite, is_own)?.finish_with(import.toml().as_bytes())?;
         }
         None => out.write_all(import.toml().as_bytes())?,
     }

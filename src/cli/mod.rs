@@ -6,6 +6,7 @@ mod demo;
 mod doctor;
 mod downgrade;
 mod generate;
+mod output_file;
 mod progress;
 mod receiver;
 mod replay;

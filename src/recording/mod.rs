@@ -3,6 +3,7 @@
 mod arbiter;
 mod codec;
 mod live;
+mod outline;
 mod reader;
 mod recorded;
 mod replay;
@@ -13,5 +14,6 @@ mod version1;
 
 pub use codec::Encoder;
 pub use live::{Limits, Recorder};
+pub use outline::{first_stamp, has_header};
 use replay::Error;
 pub use replay::{Replay, Second};
