@@ -1,11 +1,14 @@
 //! `ppsfeed demo`: the real daemon, between a built-in receiver and a private segment.
 
-use std::io::{self, Write};
+use std::fs::Permissions;
+use std::io::Write;
 use std::os::fd::AsFd;
+use std::os::unix::fs::PermissionsExt;
 
-use nix::sys::eventfd::EventFd;
+use nix::sys::signal::{Signal, raise};
 
 use super::Outcome;
+use super::run::stop_signals;
 use crate::config::Settings;
 use crate::daemon::{Daemon, Plan};
 use crate::device::pulse::Origin;
@@ -34,6 +37,10 @@ struct Tally {
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    // Caught, so that an interrupt removes the directory too.
+    let stop = stop_signals()?;
+    let runtime_directory =
+        tempfile::Builder::new().prefix("ppsfeed-demo-").permissions(Permissions::from_mode(0o700)).tempdir();
     let no_memory = |why: String| format!("cannot make a private shared memory segment: {why}");
     let segment =
         Segment::private(ShmLayout::for_width(TimeWidth::Bits64).size).map_err(|error| no_memory(error.to_string()))?;
@@ -51,21 +58,34 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         pulses: Origin::Queue(receiver.edges.clone()),
         outputs: vec![Box::new(Shm::new(Target::Private(reader.segment.id), None))],
         state_directory: None,
-        runtime_directory: None,
+        runtime_directory: runtime_directory.as_ref().ok().map(|directory| directory.path().into()),
     };
     writeln!(
         out,
-        "A simulated M12+T on {}. Samples are read back from a private SHM segment.\n",
+        "A simulated M12+T on {}. Samples are read back from a private SHM segment.",
         receiver.port.display()
     )?;
+    match &runtime_directory {
+        Ok(directory) => writeln!(
+            out,
+            "It runs for {} s (see --seconds). To watch its status, run this in another terminal:\n    \
+             ppsfeed status --watch --runtime-dir {}\n",
+            args.seconds,
+            directory.path().display()
+        )?,
+        Err(error) => {
+            writeln!(out, "It has no status to watch: {error}. Set TMPDIR to a folder that you can write.\n")?
+        }
+    }
     writeln!(out, "{:8} {:>10} {:>10} {:>10}  verdict", "UTC", "raw error", "sawtooth", "corrected")?;
-    let (stop, mut tally, mut shown) = (EventFd::new().map_err(io::Error::from)?, Tally::default(), Ok(()));
+    let mut tally = Tally::default();
+    let mut shown = Ok(());
     Daemon::new(plan)?.run(stop.as_fd(), &mut |verdict| {
         if shown.is_ok() && tally.seconds() < args.seconds {
             shown = writeln!(out, "{}", tally.row(verdict, reader.take(), &timeline));
         }
         if shown.is_err() || tally.seconds() >= args.seconds {
-            let _ = stop.write(1);
+            let _ = raise(Signal::SIGTERM);
         }
     })?;
     receiver.stop();

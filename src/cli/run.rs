@@ -28,7 +28,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 /// Must come before any thread is started, so that every thread inherits the mask.
-fn stop_signals() -> io::Result<SignalFd> {
+pub fn stop_signals() -> io::Result<SignalFd> {
     let stop = Signal::SIGTERM | Signal::SIGINT | Signal::SIGHUP;
     // A file size limit must fail the write, not end the daemon.
     SigSet::thread_block(&(stop | Signal::SIGXFSZ))?;
