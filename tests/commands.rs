@@ -26,6 +26,72 @@ fn the_demo_serves_exact_samples_through_an_alarm() {
 }
 
 #[test]
+fn the_demo_says_how_to_watch_its_status_and_leaves_nothing_behind() {
+    let mut demo = command(&["demo", "--seconds", "60"]).spawn().unwrap();
+    let mut lines = BufReader::new(demo.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let advice = lines.find(|line| line.contains("ppsfeed status --watch --runtime-dir")).unwrap();
+    let directory = advice.rsplit(' ').next().unwrap();
+    let status = || ppsfeed(&["status", "--runtime-dir", directory], b"").out;
+    let was_seen_serving = lines.by_ref().any(|_| status().contains("serving time"));
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(demo.id().cast_signed()), nix::sys::signal::SIGINT).unwrap();
+    assert!(demo.wait().unwrap().success() && was_seen_serving);
+    assert!(!fs::exists(directory).unwrap());
+}
+
+#[test]
+fn a_command_replaces_its_own_output_and_no_other_file_unless_forced() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("out").display().to_string();
+    let real = fixture("m12-v1.rec");
+    let short = fixture("recording-v1.rec");
+    let ntp_oncore = fixture("ntp.oncore");
+    let simulate = ["simulate", "--seconds", "1", "--record", &file];
+    let report = ["report", &short, "-o", &file];
+    let import = ["config", "import", &ntp_oncore, "-o", &file];
+    for words in [&simulate[..], &report, &import] {
+        for precious in [fs::read(&real).unwrap(), b"<!doctype html>\nnotes".into()] {
+            fs::write(&file, &precious).unwrap();
+            let refused = ppsfeed(words, b"");
+            assert!(refused.code == 1 && refused.errors.contains("--force"), "{}", refused.errors);
+            assert_eq!(fs::read(&file).unwrap(), precious);
+        }
+        assert_eq!(ppsfeed(&[words, &["--force"]].concat(), b"").code, 0);
+        assert_eq!(ppsfeed(words, b"").code == 0, words != import, "{words:?}");
+    }
+    // Release 0.1.0's `simulate` wrote this one.
+    fs::write(&file, fs::read(&short).unwrap()).unwrap();
+    assert_eq!(ppsfeed(&simulate, b"").code, 0);
+
+    let generate = || ppsfeed(&["generate", folder.path().to_str().unwrap()], b"").code;
+    assert_eq!([generate(), generate()], [0, 0]);
+    let page = folder.path().join("man/ppsfeed-run.1");
+    assert!(page.exists());
+    fs::write(&page, "notes").unwrap();
+    assert_eq!((generate(), fs::read_to_string(&page).unwrap()), (1, "notes".into()));
+}
+
+#[test]
+fn a_file_with_nothing_to_read_is_an_error_and_agrees_with_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let [file, page] = ["bad.rec", "page.html"].map(|name| folder.path().join(name).display().to_string());
+    let good = fixture("recording-v1.rec");
+    let whole = fs::read(&good).unwrap();
+    let end_of_start = whole.windows(3).position(|bytes| bytes == b"}}}").unwrap() + 3;
+    for length in [0, 10, 20, 28, end_of_start] {
+        fs::write(&file, &whole[..length]).unwrap();
+        for words in [&["replay", &file][..], &["report", &file, "-o", &page]] {
+            let ran = ppsfeed(words, b"");
+            assert!(
+                ran.code == 1 && ran.out.is_empty() && ran.errors.contains("bad.rec: "),
+                "{length}: {}",
+                ran.errors
+            );
+        }
+    }
+    assert!(!fs::exists(&page).unwrap());
+}
+
+#[test]
 fn decode_resolves_the_era_and_counts_what_it_skipped() {
     let input = format!("junk{TM1A}{}", TM1A.replace("794", "795"));
     let ran = ppsfeed(&["decode", "-", "--json", "--not-before", "1990-01-01"], input.as_bytes());
@@ -72,12 +138,12 @@ fn a_simulated_recording_replays_and_plots() {
     assert_eq!(ppsfeed(&["report", &recording, "-o", &recording], b"").code, 2);
     assert_eq!(ppsfeed(&["report", &recording, "-o", &page], b"").code, 0);
     let html = fs::read_to_string(page).unwrap();
-    assert!(
-        html.matches("<svg").count() == 8
-            && html.contains("traim_alarm")
-            && !html.contains("src=")
-            && !html.contains("NaN")
-    );
+    assert!(html.matches("<figure").count() >= 8 && !html.contains("src=") && !html.contains("NaN"));
+    // The alarm is staged from second 400 to 419.
+    assert!(html.contains("<td>2026-06-01 00:06:40 to 00:07:0") && html.contains("<td>traim_alarm\u{a0}(20)"));
+    assert!(html.contains("<td>Offset</td><td>-123.456 µs") && html.contains("<td>Jitter</td>"));
+    let first_alarm = ran.json().into_iter().find(|second| second["reason"] == "traim_alarm").unwrap();
+    assert_eq!(first_alarm["utc"], "2026-06-01T00:06:40Z");
 }
 
 #[test]
@@ -136,7 +202,8 @@ fn status_follows_a_daemon_from_waiting_to_dead() {
         .any(|line| line.contains("port_closed"));
     let (screen, metrics) = (status(&[]), status(&["--prometheus"]));
     daemon.kill().and_then(|()| daemon.wait()).and_then(|_| watcher.wait()).unwrap();
-    assert!(seen && screen.code == 1 && screen.out.contains("gps does not exist"), "{}", screen.out);
+    let unwrapped = screen.out.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(seen && screen.code == 1 && unwrapped.contains("gps does not exist"), "{}", screen.out);
     assert!(metrics.out.contains("ppsfeed_withholding{reason=\"port_closed\"} 1"));
     assert_eq!((status(&[]).code, &status(&["--json"]).json()[0]["state"]), (2, &"dead".into()));
 }

@@ -34,6 +34,16 @@ fn replay_gives_every_second_that_a_released_recording_served() {
 }
 
 #[test]
+fn a_released_runs_files_replay_as_one() {
+    let ran = ppsfeed(&["replay", &fixture("m12-v1.rec"), &fixture("m12-v1.rec.1"), "--json"], b"");
+    let served: Vec<Value> = ran.json().into_iter().filter(|second| second["verdict"] == "served").collect();
+    let expected = ["m12-v1.rec.1.served", "m12-v1.rec.served"].map(|name| fs::read_to_string(fixture(name)).unwrap());
+    let seconds: Vec<&str> = served.iter().map(|second| second["utc"].as_str().unwrap()).collect();
+    let expected = expected.concat();
+    assert_eq!(seconds, expected.lines().map(|line| line.split(' ').next().unwrap()).collect::<Vec<_>>());
+}
+
+#[test]
 fn report_counts_every_second_that_a_released_recording_served() {
     let folder = tempfile::tempdir().unwrap();
     let page = folder.path().join("page.html").display().to_string();

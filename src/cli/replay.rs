@@ -1,29 +1,34 @@
 //! `ppsfeed replay`.
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufReader, BufWriter, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::{Error, Outcome, in_file, progress, remark};
+use super::{Error, Outcome, progress, remark};
 use crate::daemon::status::LastSample;
-use crate::pairing::{Reason, Verdict};
-use crate::receiver::Health;
-use crate::recording::{Replay, Second};
+use crate::pairing::Reason;
+use crate::recording::phase::{Gaps, PhaseError, PhaseWriter};
+use crate::recording::{DateSource, DatedVerdict, FileError, Playback, Totals};
 use crate::time::{LeapFlag, Nanos};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A recording, from `run --record` or `simulate`
-    file: PathBuf,
+    /// Recordings, from `run --record` or `simulate`, in any order
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Print one JSON object a second
-    #[arg(long, conflicts_with = "summary")]
+    #[arg(long, group = "form")]
     json: bool,
     /// Print only the totals
-    #[arg(long)]
+    #[arg(long, group = "form")]
     summary: bool,
+    /// Print each second's offset in seconds, as phase data for TimeLab, Stable32 or allantools
+    #[arg(long, group = "form")]
+    phase: bool,
+    /// What --phase prints for a second with no sample [default: interpolate]
+    #[arg(long, requires = "phase", conflicts_with_all = ["json", "summary"], value_name = "HOW")]
+    gaps: Option<Gaps>,
 }
 
 #[derive(Serialize)]
@@ -35,106 +40,171 @@ enum Json {
         leap: LeapFlag,
     },
     Withheld {
+        utc: Option<String>,
+        unix: Option<i64>,
+        utc_estimated_from: Option<DateSource>,
         reason: Reason,
         amount_ns: Option<Nanos>,
     },
 }
 
+impl From<FileError> for Error {
+    fn from(error: FileError) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
+impl From<PhaseError> for Error {
+    fn from(error: PhaseError) -> Self {
+        match error {
+            PhaseError::Io(error) => Self::Io(error),
+            other => Self::Failed(other.to_string()),
+        }
+    }
+}
+
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let (mut out, mut served, mut withheld) = (BufWriter::new(out), 0_u64, BTreeMap::<Reason, u64>::new());
-    let mut warning = None;
+    let playback = Playback::open(&args.files)?;
+    let mut out = BufWriter::new(out);
+    let mut phase = PhaseWriter::new(args.gaps.unwrap_or_default());
+    let mut worst_source = None;
     // A bar would fight with the verdicts for the terminal.
     let show_progress = args.summary || !io::stdout().is_terminal();
-    let Totals { health, differences, taken_as_recorded } =
-        each_second(&args.file, show_progress, |Second { verdict, engine, .. }| {
-            warning = warning.or(engine.warning());
-            match verdict.outcome {
-                Ok(_) => served += 1,
-                Err(why) => *withheld.entry(why.reason).or_default() += 1,
-            }
-            Ok(if args.summary { Ok(()) } else { print(&mut out, verdict, args.json) }?)
-        })?;
-    let mut summary = vec![format!("{served} seconds served, {} withheld", withheld.values().sum::<u64>())];
-    summary.extend(withheld.iter().map(|(reason, count)| format!("{count:8} {}: {}", reason.code(), reason.cause())));
-    summary.extend(health.sawtooth_sign.map(|sign| format!("sawtooth sign check: {}", sign.describe())));
-    if let Some(warning) = warning {
-        summary.push(format!("warning: {warning}"));
+    let totals = play(&playback, show_progress, |verdict| {
+        if args.phase {
+            phase.add(verdict, &mut out)?;
+        } else if args.json {
+            print_json(verdict, &mut out)?;
+        } else if !args.summary {
+            print_text(verdict, &mut out)?;
+            worst_source = worst_source.into_iter().chain(verdict.estimated_from).min();
+        }
+        Ok(())
+    })?;
+
+    let mut lines = if args.phase { phase_summary(&phase, args.gaps.unwrap_or_default())? } else { summary(&totals) };
+    if let Some(source) = worst_source {
+        lines.insert(0, format!("~ marks a time that is estimated, from {}", source.describe()));
     }
-    if taken_as_recorded > 0 {
-        summary.push(format!(
-            "{taken_as_recorded} verdicts are taken from the recording, which cannot show all that they rested on"
-        ));
-    }
-    summary.push(match differences {
-        0 => "every verdict is the same as in the recorded run".into(),
-        _ => format!(
-            "{differences} verdicts differ from the recorded run's: it was another version, or the file continues a run or is damaged"
-        ),
-    });
-    for line in summary {
-        if args.json { remark(&line) } else { writeln!(out, "{line}")? }
+    out.flush()?;
+    for line in lines {
+        if args.json || args.phase { remark(&line) } else { writeln!(out, "{line}")? }
     }
     out.flush()?;
     Ok(0)
 }
 
-fn print(out: &mut impl Write, verdict: &Verdict, json: bool) -> io::Result<()> {
-    match &verdict.outcome {
-        Ok(sample) if json => {
-            serde_json::to_writer(&mut *out, &Json::Served { sample: LastSample::of(sample), leap: sample.leap })?
+/// With a progress bar, and a remark for each file that is cut short.
+pub fn play(
+    playback: &Playback,
+    show_progress: bool,
+    take: impl FnMut(&DatedVerdict) -> Result<(), Error>,
+) -> Result<Totals, Error> {
+    let size = playback.paths().filter_map(|path| path.metadata().ok()).map(|file| file.len()).sum();
+    let bar = show_progress.then(|| progress::bar("replaying", size));
+    let show = |position| {
+        if let Some(bar) = &bar {
+            bar.set_position(position);
         }
-        Err(why) if json => {
-            serde_json::to_writer(&mut *out, &Json::Withheld { reason: why.reason, amount_ns: why.amount })?
-        }
-        Ok(sample) => {
-            let offset = sample.ptp_offset().or(sample.host_offset()).unwrap_or_default();
-            write!(out, "{} served: offset {} ns, sawtooth {} ns", sample.second, offset.0, sample.lateness.0)?;
-        }
-        Err(why) => write!(out, "{:20} withheld ({}): {why}", "", why.reason.code())?,
+    };
+    let totals = playback.play(show, take)?;
+    drop(bar);
+    for (path, position) in &totals.cut_short {
+        remark(&format!(
+            "{} is cut short or damaged after byte {position}; everything before that was read",
+            path.display()
+        ));
     }
+    Ok(totals)
+}
+
+fn print_json(verdict: &DatedVerdict, out: &mut impl Write) -> io::Result<()> {
+    let json = match &verdict.outcome {
+        Ok(sample) => Json::Served { sample: LastSample::of(sample), leap: sample.leap },
+        Err(withheld) => Json::Withheld {
+            utc: verdict.utc.map(|second| second.to_string()),
+            unix: verdict.utc.map(|second| second.unix),
+            utc_estimated_from: verdict.estimated_from,
+            reason: withheld.reason,
+            amount_ns: withheld.amount,
+        },
+    };
+    serde_json::to_writer(&mut *out, &json)?;
     writeln!(out)
 }
 
-pub struct Totals {
-    /// The receiver as last seen.
-    pub health: Health,
-    /// How many verdicts differ from the recorded ones.
-    pub differences: u64,
-    pub taken_as_recorded: u64,
+fn print_text(verdict: &DatedVerdict, out: &mut impl Write) -> io::Result<()> {
+    match &verdict.outcome {
+        Ok(sample) => {
+            let offset = sample.ptp_offset().or(sample.host_offset()).unwrap_or_default();
+            writeln!(out, "{} served: offset {} ns, sawtooth {} ns", sample.second, offset.0, sample.lateness.0)
+        }
+        Err(withheld) => {
+            let utc = verdict.utc.map_or("(time unknown)".into(), |second| format!("{second}~"));
+            writeln!(out, "{utc} withheld ({}): {withheld}", withheld.reason.code())
+        }
+    }
 }
 
-pub fn each_second(
-    path: &Path,
-    show_progress: bool,
-    mut take: impl FnMut(&Second) -> Result<(), Error>,
-) -> Result<Totals, Error> {
-    let file = File::open(path).map_err(in_file(path))?;
-    let bar = show_progress.then(|| progress::bar("replaying", file.metadata().map_or(0, |file| file.len())));
-    let (mut replay, mut health) =
-        (Replay::new(BufReader::with_capacity(1 << 16, file)).map_err(in_file(path))?, Health::default());
-    for count in 0_u64.. {
-        let second = replay.next_second().map_err(in_file(path))?;
-        let ended = second.as_ref().map(&mut take).transpose()?.is_none();
-        if ended || count.is_multiple_of(64) {
-            health = replay.health().filter(|now| now.protocol.is_some()).unwrap_or(health);
-            bar.iter().for_each(|bar| bar.set_position(replay.position));
-        }
-        if ended {
-            break;
-        }
+fn summary(totals: &Totals) -> Vec<String> {
+    let withheld: u64 = totals.withheld.values().sum();
+    let mut lines = vec![format!("{} seconds served, {withheld} withheld", totals.served)];
+    for (reason, count) in &totals.withheld {
+        lines.push(format!("{count:8} {}: {}", reason.code(), reason.cause()));
     }
-    drop(bar);
-    if replay.health().is_none() {
-        return Err(in_file(path)(
-            "its first record is missing or damaged, so nothing in it can be read; try another copy",
+    if let Some(sign) = totals.health.sawtooth_sign {
+        lines.push(format!("sawtooth sign check: {}", sign.describe()));
+    }
+    if let Some(warning) = totals.warning {
+        lines.push(format!("warning: {warning}"));
+    }
+    if totals.taken_as_recorded > 0 {
+        lines.push(format!(
+            "{} verdicts are taken from the recording, which cannot show all that they rested on",
+            totals.taken_as_recorded
         ));
     }
-    if replay.cut_short {
-        remark(&format!(
-            "{} is cut short or damaged after byte {}; everything before that was read",
-            path.display(),
-            replay.position
+    lines.push(comparison(totals));
+    lines
+}
+
+fn comparison(totals: &Totals) -> String {
+    let compared = totals.same + totals.different;
+    let differences = totals.different + totals.not_recorded;
+    if compared == 0 {
+        "no verdict could be compared with the recorded run's".into()
+    } else if differences > 0 {
+        format!(
+            "{differences} verdicts differ from the recorded run's: it was another version, or the file continues a run or is damaged"
+        )
+    } else if totals.taken_as_recorded > 0 {
+        format!("the other {compared} verdicts are the same as in the recorded run")
+    } else {
+        "every verdict is the same as in the recorded run".into()
+    }
+}
+
+fn phase_summary(phase: &PhaseWriter, gaps: Gaps) -> Result<Vec<String>, PhaseError> {
+    let first = phase.first_second.ok_or(PhaseError::NoSamples)?;
+    let mut lines = vec![format!(
+        "{} values from {first}, 1 s apart: true time minus the clock that stamps the pulse, in seconds",
+        phase.lines
+    )];
+    if phase.filled > 0 {
+        let filling = match gaps {
+            Gaps::Interpolate => {
+                "are interpolated, which flatters the result; `--gaps nan` or `--gaps zero` marks them"
+            }
+            Gaps::Nan => "are nan",
+            Gaps::Zero => "are 0",
+        };
+        lines.push(format!("{} seconds have no sample, and {filling}", phase.filled));
+    }
+    if phase.breaks > 0 {
+        lines.push(format!(
+            "warning: the phase may jump in {} places, where the clock stepped or the daemon started again",
+            phase.breaks
         ));
     }
-    Ok(Totals { health, differences: replay.differences, taken_as_recorded: replay.taken_as_recorded })
+    Ok(lines)
 }

@@ -51,6 +51,7 @@ pub enum Action {
 #[derive(Clone, Copy, Debug)]
 pub struct LastMessage {
     pub arrived: Monotonic,
+    pub label: receiver::Label,
     pub pulse_offset: Nanos,
 }
 
@@ -112,8 +113,11 @@ impl Engine {
                 Output::Report(mut report) => {
                     // A link that the recorded run had to time must still be shown to be prompt.
                     report.answers |= self.awaits_link_proof;
-                    self.last_message =
-                        Some(LastMessage { arrived: report.arrived, pulse_offset: report.pulse_offset });
+                    self.last_message = Some(LastMessage {
+                        arrived: report.arrived,
+                        label: report.label,
+                        pulse_offset: report.pulse_offset,
+                    });
                     pairing.report(report);
                 }
                 Output::Leap(notice) => pairing.leap_notice(notice),

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::reader::Record;
 use super::stored::{Continuation, LeapTable, Start};
 use crate::engine::{Action, Engine, EngineSettings, Event};
 use crate::pairing::{Edge, Polarity, Reason, Stamp, Verdict};
@@ -33,6 +34,11 @@ pub mod tag {
     pub const BAUD: u8 = b'B';
     pub const SAMPLE: u8 = b'V';
     pub const WITHHELD: u8 = b'v';
+    pub const HOST_TIME: u8 = b'T';
+
+    pub fn is_continuation(tag: u8) -> bool {
+        matches!(tag, CONTINUATION | VERSION_1_CHECKPOINT)
+    }
 }
 
 const POLARITIES: [Polarity; 3] = [Polarity::Chosen, Polarity::Other, Polarity::Unknown];
@@ -77,7 +83,9 @@ pub fn take(bytes: &mut impl Iterator<Item = u8>) -> Option<i64> {
 
 fn numbers(values: &[i64]) -> Vec<u8> {
     let mut bytes = Vec::new();
-    values.iter().for_each(|&value| put(&mut bytes, value));
+    for &value in values {
+        put(&mut bytes, value);
+    }
     bytes
 }
 
@@ -97,22 +105,29 @@ impl Encoder {
     }
 
     /// `running` is an engine that has already seen events.
-    pub fn start(&mut self, now: Monotonic, setup: &EngineSettings, running: Option<&Engine>) {
+    pub fn start(&mut self, now: Monotonic, settings: &EngineSettings, running: Option<&Engine>) {
         self.last = Monotonic(0);
         self.record(
             tag::START,
             now,
-            &json(&Start { program: env!("CARGO_PKG_VERSION").into(), setup: setup.clone().into() }),
+            &json(&Start { program: env!("CARGO_PKG_VERSION").into(), setup: settings.clone().into() }),
         );
         if let Some(engine) = running {
             self.record(tag::CONTINUATION, now, &json(&Continuation::of(engine)));
         }
     }
 
+    /// What the host's clock reads, to date a run that has no pulse and no message.
+    pub fn host_time(&mut self, now: Monotonic, host: HostTime) {
+        self.record(tag::HOST_TIME, now, &numbers(&[host.0]));
+    }
+
     /// An event, and what the engine did about it.
     pub fn step(&mut self, now: Monotonic, event: Event, actions: &[Action]) {
         self.event(now, event);
-        actions.iter().for_each(|action| self.action(now, action));
+        for action in actions {
+            self.action(now, action);
+        }
     }
 
     fn event(&mut self, now: Monotonic, event: Event) {
@@ -129,10 +144,13 @@ impl Encoder {
             Event::PtpRetuned(ppb) => (tag::PTP_RETUNED, ppb.to_le_bytes().to_vec()),
             Event::LeapTable(table) => (tag::LEAP_TABLE, json(&LeapTable::from(table))),
             Event::Edge(Edge { at, uncertainty, stamp, polarity }) => {
-                let polarity = (0..).zip(POLARITIES).find(|&(_, known)| known == polarity).map_or(0, |(code, _)| code);
+                let polarity = POLARITIES.iter().position(|&known| known == polarity).unwrap_or(0) as i64;
                 let mut fields = vec![now.0.wrapping_sub(at.0), uncertainty.0, polarity, stamp.nanos()];
                 if let Stamp::Ptp { host, host_uncertainty, .. } = stamp {
-                    fields.extend([host_uncertainty.0].into_iter().chain(host.map(|host| host.0)));
+                    fields.push(host_uncertainty.0);
+                    if let Some(host) = host {
+                        fields.push(host.0);
+                    }
                 }
                 (if matches!(stamp, Stamp::Host(_)) { tag::KERNEL_EDGE } else { tag::PTP_EDGE }, numbers(&fields))
             }
@@ -152,7 +170,8 @@ impl Encoder {
 
     fn record(&mut self, tag: u8, now: Monotonic, payload: &[u8]) {
         self.bytes.push(tag);
-        put(&mut self.bytes, now.0.wrapping_sub(std::mem::replace(&mut self.last, now).0));
+        put(&mut self.bytes, now.0.wrapping_sub(self.last.0));
+        self.last = now;
         put(&mut self.bytes, payload.len() as i64);
         self.bytes.extend_from_slice(payload);
     }
@@ -200,6 +219,15 @@ pub fn sample_of(payload: &[u8]) -> Option<SampleRecord> {
     })
 }
 
+/// The host's clock at the time of the record, if the record shows it.
+pub fn host_time_of(record: &Record) -> Option<HostTime> {
+    if record.tag == tag::HOST_TIME {
+        return take(&mut record.payload.iter().copied()).map(HostTime);
+    }
+    let Event::Edge(edge) = event_of(record.tag, record.at, record.payload)? else { return None };
+    Some(edge.stamp.host()? + (record.at - edge.at))
+}
+
 pub fn reason_of(payload: &[u8]) -> Option<Reason> {
     Reason::ALL.iter().copied().find(|reason| reason.code().as_bytes() == payload)
 }
@@ -220,7 +248,10 @@ pub fn event_of(tag: u8, now: Monotonic, payload: &[u8]) -> Option<Event<'_>> {
         tag::KERNEL_EDGE | tag::PTP_EDGE => {
             let mut bytes = payload.iter().copied();
             let mut next = || take(&mut bytes);
-            let (age, uncertainty, polarity, stamp) = (next()?, next()?, usize::try_from(next()?).ok()?, next()?);
+            let age = next()?;
+            let uncertainty = next()?;
+            let polarity = usize::try_from(next()?).ok()?;
+            let stamp = next()?;
             let stamp = match tag {
                 tag::KERNEL_EDGE => Stamp::Host(HostTime(stamp)),
                 _ => Stamp::Ptp { ptp: PtpTime(stamp), host_uncertainty: Nanos(next()?), host: next().map(HostTime) },

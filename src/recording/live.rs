@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use log::Level;
 
 use super::codec::{Encoder, NAME};
+use crate::device::host_clock;
 use crate::engine::{Engine, EngineSettings};
 use crate::support::fault::LoggedFault;
 use crate::support::worker::Worker;
@@ -17,7 +18,12 @@ use crate::time::{Monotonic, Nanos};
 
 /// Seconds of recording that may wait for the disk.
 const BACKLOG: usize = 64;
+/// The least time between two attempts to start again after a failed write.
 const RETRY: Nanos = Nanos::seconds(10);
+/// How often the host's clock is recorded.
+const HOST_TIME_EVERY: Nanos = Nanos::seconds(60);
+/// In bytes: room for a file's first line, and for a batch that is a little larger than the last.
+const SPARE_ROOM: u64 = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
@@ -41,20 +47,22 @@ struct Batch {
 
 pub struct Recorder {
     pub encoder: Encoder,
-    setup: EngineSettings,
+    settings: EngineSettings,
     limit: u64,
     worker: Worker<Batch>,
     /// Set when a batch is lost. What follows is useless until the next start record.
     broken: Arc<AtomicBool>,
     started: Monotonic,
+    /// The next batch begins with a start record.
     starts: bool,
+    host_time_due: Monotonic,
     /// The size of the current file; `None` before its first batch.
     written: Option<u64>,
 }
 
 impl Recorder {
     /// An earlier recording at the path is rotated away. Any other file is refused.
-    pub fn new(path: &Path, limits: Limits, setup: EngineSettings, now: Monotonic) -> io::Result<Self> {
+    pub fn new(path: &Path, limits: Limits, settings: EngineSettings, now: Monotonic) -> io::Result<Self> {
         Self::check_replaceable(path)?;
         let broken = Arc::new(AtomicBool::new(false));
         let mut files = Files {
@@ -65,14 +73,27 @@ impl Recorder {
             fault: LoggedFault::default(),
         };
         let flag = Arc::clone(&broken);
-        let worker =
-            Worker::spawn("record", BACKLOG, move |batch| _ = flag.fetch_or(!files.write(&batch), Ordering::Relaxed))?;
+        let worker = Worker::spawn("record", BACKLOG, move |batch| {
+            if !files.write(&batch) {
+                flag.store(true, Ordering::Relaxed);
+            }
+        })?;
         let mut encoder = Encoder::default();
-        encoder.start(now, &setup, None);
-        Ok(Self { encoder, setup, limit: limits.file_bytes, worker, broken, started: now, starts: true, written: None })
+        encoder.start(now, &settings, None);
+        Ok(Self {
+            encoder,
+            settings,
+            limit: limits.file_bytes,
+            worker,
+            broken,
+            started: now,
+            starts: true,
+            host_time_due: now,
+            written: None,
+        })
     }
 
-    pub fn check_replaceable(path: &Path) -> io::Result<()> {
+    fn check_replaceable(path: &Path) -> io::Result<()> {
         let mut start = Vec::new();
         if fs::metadata(path).is_ok_and(|file| file.is_file()) {
             File::open(path)?.take(NAME.len() as u64).read_to_end(&mut start)?;
@@ -89,8 +110,13 @@ impl Recorder {
 
     /// Hands over what has gathered. Called between events, about once a second.
     pub fn flush(&mut self, engine: &Engine, now: Monotonic) {
+        if now >= self.host_time_due {
+            self.encoder.host_time(now, host_clock::host());
+            self.host_time_due = now + HOST_TIME_EVERY;
+        }
         let bytes = std::mem::take(&mut self.encoder.bytes);
-        let (size, starts) = (bytes.len() as u64, std::mem::take(&mut self.starts));
+        let size = bytes.len() as u64;
+        let starts = std::mem::take(&mut self.starts);
         if starts || !self.is_broken() {
             if self.worker.offer(Batch { bytes, starts, new_file: self.written.is_none() }) {
                 self.written = Some(self.written.unwrap_or(0) + size);
@@ -99,11 +125,14 @@ impl Recorder {
             }
         }
         // The next batch is likely to be the size of this one.
-        let full = !starts && self.written.take_if(|written| *written + 2 * size + 64 > self.limit).is_some();
-        if full || (self.is_broken() && now - self.started > RETRY) {
+        let full = !starts && self.written.take_if(|written| *written + 2 * size + SPARE_ROOM > self.limit).is_some();
+        let retry_due = self.is_broken() && now - self.started > RETRY;
+        if full || retry_due {
             self.broken.store(false, Ordering::Relaxed);
-            (self.started, self.starts) = (now, true);
-            self.encoder.start(now, &self.setup, Some(engine));
+            self.started = now;
+            self.starts = true;
+            self.host_time_due = now;
+            self.encoder.start(now, &self.settings, Some(engine));
         }
     }
 

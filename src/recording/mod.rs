@@ -1,9 +1,15 @@
 //! Recordings: every event that the engine saw, so that it can be run again. `docs/formats.md` has the layout.
 
 mod arbiter;
+mod clues;
 mod codec;
+mod dating;
+mod error;
 mod live;
+mod order;
 mod outline;
+pub mod phase;
+mod playback;
 mod reader;
 mod recorded;
 mod replay;
@@ -13,7 +19,13 @@ mod stored;
 mod version1;
 
 pub use codec::Encoder;
+pub use dating::{DateSource, DatedVerdict};
+pub use error::{Error, FileError};
 pub use live::{Limits, Recorder};
 pub use outline::{first_stamp, has_header};
-use replay::Error;
-pub use replay::{Replay, Second};
+pub use playback::{Playback, Totals};
+
+#[cfg(test)]
+pub use replay::Agreement;
+#[cfg(any(test, feature = "internals"))]
+pub use replay::Replay;

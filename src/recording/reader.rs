@@ -10,6 +10,7 @@ use crate::time::{Monotonic, Nanos};
 const LONGEST_GAP: Nanos = Nanos::seconds(365 * 86_400);
 /// In bytes: room for the name and any version.
 const LONGEST_HEADER: u64 = 32;
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 
 pub struct Record<'a> {
     pub tag: u8,
@@ -30,6 +31,12 @@ impl<Input: BufRead> Reader<Input> {
     pub fn new(mut input: Input) -> Result<Self, Error> {
         let mut header = Vec::new();
         (&mut input).take(LONGEST_HEADER).read_until(b'\n', &mut header)?;
+        if header.is_empty() {
+            return Err(Error::Empty);
+        }
+        if header.starts_with(GZIP_MAGIC) {
+            return Err(Error::Compressed);
+        }
         let version =
             str::from_utf8(&header).ok().and_then(|header| header.strip_prefix(NAME)?.strip_suffix('\n')?.parse().ok());
         match version.ok_or(Error::NotARecording)? {
@@ -50,10 +57,14 @@ impl<Input: BufRead> Reader<Input> {
             .bytes()
             .map_while(|byte| byte.map_err(|error| failure = Err(error)).ok())
             .inspect(|_| size += 1);
-        let head = (bytes.next(), codec::take(&mut bytes), codec::take(&mut bytes).map(usize::try_from));
-        failure?;
         // A crash can leave a tail of zeros.
-        let (Some(tag @ 1..), Some(elapsed), Some(Ok(length @ ..=LONGEST_RECORD))) = head else { return Ok(None) };
+        let tag = bytes.next().filter(|&tag| tag != 0);
+        let elapsed = codec::take(&mut bytes);
+        let length = codec::take(&mut bytes).and_then(|length| usize::try_from(length).ok());
+        failure?;
+        let (Some(tag), Some(elapsed), Some(length @ ..=LONGEST_RECORD)) = (tag, elapsed, length) else {
+            return Ok(None);
+        };
         if tag != tag::START && !(0..LONGEST_GAP.0).contains(&elapsed) {
             return Ok(None);
         }

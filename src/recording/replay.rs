@@ -3,45 +3,55 @@
 use std::collections::VecDeque;
 use std::io::{self, BufRead};
 
-use super::codec::{VERSION, tag};
+use super::Error;
+use super::codec::tag;
+use super::dating::Anchor;
 use super::reader::Reader;
-use super::rerun::{Judged, Rerun};
+use super::rerun::Rerun;
 use super::stored::Start;
 use crate::engine::Engine;
 use crate::pairing::Verdict;
 use crate::receiver::Health;
+use crate::time::{Leap, UtcSecond};
 
-/// One verdict, and the engine soon after it.
-pub struct Second<'a> {
+/// One verdict, and what the engine knew soon after it.
+#[derive(Clone, Copy, Debug)]
+pub struct ReplayedVerdict {
     pub verdict: Verdict,
-    pub engine: &'a Engine,
-    /// Rises whenever a clock steps, so offsets under different counts cannot be compared.
+    pub agreement: Agreement,
+    /// Rises whenever a clock steps or a run begins.
     pub steps: u32,
+    /// Rises whenever a run begins. Monotonic times under different counts cannot be compared.
+    pub run: u32,
+    pub satellites: Option<u8>,
+    /// What the receiver called the second, rightly or not.
+    pub label: Option<UtcSecond>,
+    pub anchor: Option<Anchor>,
+    pub leap: Option<Leap>,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(
-        "it is not a ppsfeed recording. `ppsfeed run --record` and `ppsfeed simulate` make those; for a raw capture, use `ppsfeed decode`"
-    )]
-    NotARecording,
-    #[error("it has format version {0}, and this ppsfeed reads up to {VERSION}; upgrade ppsfeed")]
-    TooNew(u32),
-    #[error("{0}")]
-    Io(#[from] io::Error),
+/// How a verdict stands to the recorded run's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Agreement {
+    Same,
+    Differs,
+    /// The recording has no verdict for that second.
+    NotRecorded,
+    /// The engine could not judge that second.
+    TakenAsRecorded,
 }
 
 pub struct Replay<Input> {
     reader: Reader<Input>,
     /// The run since the last start record.
     run: Option<Rerun>,
-    ready: VecDeque<Judged>,
+    ready: VecDeque<ReplayedVerdict>,
+    /// The next file takes up the run where this one ends.
+    run_goes_on: bool,
+    /// The records that open this file are not needed, because the engine has run on from the file before.
+    skips_opening: bool,
     /// Bytes of the file that have been understood.
     pub position: u64,
-    /// How many of the verdicts so far are not the recorded run's.
-    pub differences: u64,
-    /// How many of the verdicts so far were taken from the recording, as the engine could not judge them.
-    pub taken_as_recorded: u64,
     /// The file ends in the middle of a record, or is damaged from `position` on.
     pub cut_short: bool,
 }
@@ -54,39 +64,63 @@ impl<Input: BufRead> Replay<Input> {
             reader,
             run: None,
             ready: VecDeque::new(),
-            differences: 0,
-            taken_as_recorded: 0,
+            run_goes_on: false,
+            skips_opening: false,
             cut_short: false,
         })
     }
 
-    /// `None` until a start record has been read.
+    /// Keeps the engine running at the end of this file, for the next.
+    pub fn expect_continuation(&mut self) {
+        self.run_goes_on = true;
+    }
+
+    /// Once `next_second` has given `None`.
+    pub fn open_next(&mut self, input: Input) -> Result<(), Error> {
+        self.reader = Reader::new(input)?;
+        self.position = self.reader.header_size;
+        self.skips_opening = self.run_goes_on && !self.cut_short;
+        self.run_goes_on = false;
+        self.cut_short = false;
+        Ok(())
+    }
+
+    /// Whether the file's start record has been read.
+    pub fn has_started(&self) -> bool {
+        self.position > self.reader.header_size
+    }
+
     pub fn health(&self) -> Option<Health> {
         self.run.as_ref().map(Rerun::health)
     }
 
-    pub fn next_second(&mut self) -> Result<Option<Second<'_>>, Error> {
+    pub fn engine(&self) -> Option<&Engine> {
+        self.run.as_ref().map(Rerun::engine)
+    }
+
+    /// `None` at the end of the file.
+    pub fn next_second(&mut self) -> Result<Option<ReplayedVerdict>, Error> {
         while self.ready.is_empty() {
             if self.cut_short || self.reader.is_at_end()? {
-                self.finish_run();
+                if self.cut_short || !self.run_goes_on {
+                    self.finish_run();
+                }
                 break;
             }
             self.cut_short = !self.take_record()?;
         }
-        let (Some(judged), Some(run)) = (self.ready.pop_front(), &self.run) else { return Ok(None) };
-        self.differences += u64::from(judged.differs);
-        self.taken_as_recorded += u64::from(judged.taken_as_recorded);
-        Ok(Some(Second { verdict: judged.verdict, engine: run.engine(), steps: judged.steps }))
+        Ok(self.ready.pop_front())
     }
 
     /// False if the next record is damaged.
     fn take_record(&mut self) -> io::Result<bool> {
         let Some(record) = self.reader.next_record()? else { return Ok(false) };
         let size = record.size;
-        if record.tag == tag::START {
+        if self.skips_opening {
+            self.skips_opening = record.tag == tag::START;
+        } else if record.tag == tag::START {
             let Ok(start) = serde_json::from_slice::<Start>(record.payload) else { return Ok(false) };
-            let steps = self.run.as_ref().map_or(0, Rerun::steps);
-            let next_run = Rerun::new(start.setup.into(), record.at, steps);
+            let next_run = Rerun::new(start.setup.into(), record.at, self.run.as_ref());
             self.finish_run();
             self.run = Some(next_run);
         } else if self.run.as_mut().and_then(|run| run.take(&record, &mut self.ready)).is_none() {

@@ -8,9 +8,11 @@
 use std::collections::VecDeque;
 
 use super::arbiter::{Arbiter, Ruling};
+use super::clues::Clues;
 use super::codec::{self, tag};
 use super::reader::Record;
 use super::recorded::{RecordedVerdicts, same_outcome};
+use super::replay::{Agreement, ReplayedVerdict};
 use super::stored::{Continuation, LeapTable};
 use super::version1;
 use crate::engine::{Action, Engine, EngineSettings, Event};
@@ -24,13 +26,6 @@ const SAME_SECOND: Nanos = Nanos::millis(500);
 const LONGEST_WAIT: Nanos = Nanos::seconds(5);
 /// The most seconds that wait at once. A freeze ends in up to an hour's verdicts.
 const MOST_WAITING: usize = 4_096;
-
-pub struct Judged {
-    pub verdict: Verdict,
-    pub steps: u32,
-    pub differs: bool,
-    pub taken_as_recorded: bool,
-}
 
 /// What the two runs made of one second.
 struct Slot {
@@ -53,31 +48,33 @@ pub struct Rerun {
     listening: bool,
     /// What the receiver said before the file began.
     identity: Option<Identity>,
+    clues: Clues,
     now: Monotonic,
     steps: u32,
+    /// How many runs came before it.
+    number: u32,
 }
 
 impl Rerun {
-    pub fn new(setup: EngineSettings, now: Monotonic, steps: u32) -> Self {
+    pub fn new(settings: EngineSettings, now: Monotonic, previous: Option<&Self>) -> Self {
         Self {
-            recorded: RecordedVerdicts::new(&setup),
-            engine: Engine::new(setup, now),
+            clues: Clues::new(settings.pairing.era),
+            recorded: RecordedVerdicts::new(&settings),
+            engine: Engine::new(settings, now),
             arbiter: Arbiter::default(),
             slots: VecDeque::new(),
             unmatched_commands: VecDeque::new(),
             listening: false,
             identity: None,
             now,
-            steps,
+            // The clock may have stepped while nothing was recorded.
+            steps: previous.map_or(0, |run| run.steps.wrapping_add(1)),
+            number: previous.map_or(0, |run| run.number.wrapping_add(1)),
         }
     }
 
     pub fn engine(&self) -> &Engine {
         &self.engine
-    }
-
-    pub fn steps(&self) -> u32 {
-        self.steps
     }
 
     pub fn health(&self) -> Health {
@@ -86,14 +83,19 @@ impl Rerun {
     }
 
     /// `None` if the record makes no sense.
-    pub fn take(&mut self, record: &Record, ready: &mut VecDeque<Judged>) -> Option<()> {
+    pub fn take(&mut self, record: &Record, ready: &mut VecDeque<ReplayedVerdict>) -> Option<()> {
         let Record { tag, at, payload, .. } = *record;
         self.now = at;
+        if let Some(host) = codec::host_time_of(record) {
+            self.clues.note_host_time(at, host);
+        }
         match tag {
             tag::CONTINUATION => self.continue_from(serde_json::from_slice(payload).ok()?),
             tag::VERSION_1_CHECKPOINT => {
                 let (continuation, edges) = version1::read_checkpoint(payload);
-                edges.into_iter().for_each(|edge| self.recorded.note_edge(edge));
+                for edge in edges {
+                    self.recorded.note_edge(edge);
+                }
                 self.continue_from(continuation);
             }
             tag::SENT | tag::BAUD => {
@@ -121,7 +123,7 @@ impl Rerun {
     }
 
     /// No more records will come.
-    pub fn finish(&mut self, ready: &mut VecDeque<Judged>) {
+    pub fn finish(&mut self, ready: &mut VecDeque<ReplayedVerdict>) {
         while let Some(slot) = self.slots.pop_front() {
             self.rule_on(slot, ready);
         }
@@ -150,7 +152,7 @@ impl Rerun {
         self.engine.listen_only();
     }
 
-    fn take_event(&mut self, event: Event, ready: &mut VecDeque<Judged>) {
+    fn take_event(&mut self, event: Event, ready: &mut VecDeque<ReplayedVerdict>) {
         // An event's commands and verdicts are recorded before the next event.
         if !self.unmatched_commands.is_empty() {
             self.listen_only();
@@ -170,6 +172,7 @@ impl Rerun {
     fn handle(&mut self, event: Event) {
         let mut actions = Vec::new();
         self.engine.handle(self.now, event, &mut actions);
+        self.clues.note_last_message(&self.engine);
         for action in actions {
             if let Action::Verdict(verdict) = action {
                 self.add_present(verdict);
@@ -216,7 +219,7 @@ impl Rerun {
         if complete || overdue { self.slots.pop_front() } else { None }
     }
 
-    fn rule_on(&mut self, slot: Slot, ready: &mut VecDeque<Judged>) {
+    fn rule_on(&mut self, slot: Slot, ready: &mut VecDeque<ReplayedVerdict>) {
         let Slot { present, recorded, steps, .. } = slot;
         let only_listens = self.listening && !self.recorded.was_passive();
         let ruling = self.arbiter.rule(present.as_ref(), recorded.as_ref(), only_listens);
@@ -228,8 +231,22 @@ impl Rerun {
             Ruling::Recorded | Ruling::RecordedAndStartAgain => recorded,
         };
         let Some(verdict) = chosen else { return };
-        let differs = !recorded.is_some_and(|recorded| same_outcome(&verdict, &recorded));
-        ready.push_back(Judged { verdict, steps, differs, taken_as_recorded: ruling != Ruling::Present });
+        let agreement = match recorded {
+            None => Agreement::NotRecorded,
+            Some(_) if ruling != Ruling::Present => Agreement::TakenAsRecorded,
+            Some(recorded) if same_outcome(&verdict, &recorded) => Agreement::Same,
+            Some(_) => Agreement::Differs,
+        };
+        ready.push_back(ReplayedVerdict {
+            verdict,
+            agreement,
+            steps,
+            run: self.number,
+            satellites: self.engine.health().satellites_tracked,
+            label: self.clues.label(&verdict),
+            anchor: self.clues.anchor(&verdict, &self.engine),
+            leap: self.engine.nearest_leap(),
+        });
     }
 }
 

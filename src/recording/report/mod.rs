@@ -1,185 +1,248 @@
 //! One self-contained HTML page from a recording.
 
-mod charts;
+mod axis;
+mod chart;
+mod html;
+mod outages;
 mod series;
 mod stability;
+mod stretch;
+mod summary;
 
-use charts::{AFTER, BEFORE, Points, Result, TimeAxis};
-pub use series::Series;
-use stability::Stretch;
+use axis::Axis;
+use chart::{Chart, Ink, Point};
+use html::{escape, section, table};
+pub use series::{Series, TooLong};
+use stretch::{Stretch, Trend};
+use summary::{rms, summary};
 
-use crate::receiver::Health;
-use crate::support::text::printable;
-use crate::time::UtcSecond;
+use super::Totals;
 
-/// Seconds. Over any longer, the sawtooth's teeth merge into a band.
-const CLOSE_UP: f64 = 120.0;
-const LEGEND: &str = "<span class=before>before correction</span> &nbsp; <span class=after>after correction</span>";
+const HEAD: &str = include_str!("page.html");
+const LEGEND: &str =
+    "<span class=\"key before\">before correction</span> <span class=\"key after\">after correction</span>";
+/// In seconds. Over any longer, the sawtooth's teeth cannot be told apart.
+const CLOSE_UP: i64 = 120;
+/// Odd, so that one is centred on zero.
+const HISTOGRAM_BINS: usize = 61;
+/// How far the histogram reaches either way, in multiples of the jitter.
+const HISTOGRAM_REACH: f64 = 3.0;
+/// A deviation below this is rounding error, and is left off the logarithmic charts.
+const LEAST_DEVIATION: f64 = 1e-20;
+/// Heights, in pixels.
+const TALL: u32 = 220;
+const SHORT: u32 = 110;
+const STRIP: u32 = 30;
 
-fn escape(text: &str) -> String {
-    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+/// Whether a file that begins so was written by `report`, in any release.
+pub fn is_a_report(head: &[u8]) -> bool {
+    const TITLE: &str = "<title>ppsfeed report</title>";
+    let text = String::from_utf8_lossy(head);
+    text.starts_with("<!doctype html>") && text.lines().take(8).any(|line| line == TITLE)
 }
 
-fn section(title: &str, note: &str, body: &str) -> String {
-    format!("<h2>{title}</h2>\n<p>{note}</p>\n{body}\n")
-}
-
-fn table<const N: usize>(heads: Option<[&str; N]>, rows: impl IntoIterator<Item = [String; N]>) -> String {
-    let row = |tag: &str, cells: [String; N]| {
-        format!("<tr>{}</tr>\n", cells.map(|cell| format!("<{tag}>{}</{tag}>", escape(&cell))).concat())
+/// `names` are the files', oldest first.
+pub fn page(names: &[String], mut series: Series, totals: &Totals) -> String {
+    let trends: Vec<Trend> = series.stretches.iter_mut().map(Stretch::remove_trend).collect();
+    let name = match names {
+        [first, .., last] => format!("{first} to {last} ({} files)", names.len()),
+        _ => names.concat(),
     };
-    let heads = heads.map(|heads| row("th", heads.map(String::from))).unwrap_or_default();
-    format!("<table>\n{heads}{}</table>", rows.into_iter().map(|cells| row("td", cells)).collect::<String>())
+    let mut page = format!("{HEAD}<h1>ppsfeed report: {}</h1>\n{}\n", escape(&name), summary(&series, &trends, totals));
+    if let Some(span) = series.span.clone() {
+        let time = Axis::utc(span);
+        page += &series.outages.section(series.worst_date_source);
+        page += &withheld(&series, &time);
+        if !series.stretches.is_empty() {
+            page += &offsets(&series, &time);
+            page += &sawtooth(&series, &time);
+            page += &histogram(&series);
+            page += &deviations(&series);
+        }
+        page += &satellites(&series, &time);
+    }
+    page + "</html>\n"
 }
 
-pub fn page(name: &str, mut series: Series, health: &Health) -> Result<String> {
-    series.detrend();
-    let axis = TimeAxis::new(series.length);
-    let mut page = format!(
-        "{}<h1>ppsfeed report: {}</h1>\n{}\n",
-        include_str!("page.html"),
-        escape(name),
-        summary(&series, health)
+fn clock_compared(series: &Series) -> &'static str {
+    if series.hardware_stamps { "TAI minus the PTP clock" } else { "true time minus the host's clock" }
+}
+
+/// The least and the greatest.
+fn extent(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
+    (values.clone().fold(f64::INFINITY, f64::min), values.fold(f64::NEG_INFINITY, f64::max))
+}
+
+/// There must be a point.
+fn nanosecond_axis(points: impl Iterator<Item = Point> + Clone) -> Axis {
+    let (low, high) = extent(points.map(|point| point.y));
+    Axis::nanoseconds(low.min(-1.0), high.max(1.0))
+}
+
+fn withheld(series: &Series, time: &Axis) -> String {
+    if series.withheld.is_empty() {
+        return String::new();
+    }
+    let mut body = String::new();
+    let mut rows = Vec::new();
+    for (place, (reason, seconds)) in series.withheld.iter().enumerate() {
+        let mut chart = Chart::new(time, Axis::bare(reason.code()), STRIP);
+        chart.share_of_time(seconds.iter().copied());
+        let is_last = place + 1 == series.withheld.len();
+        body += &if is_last { chart.figure() } else { chart.figure_without_x_labels() };
+        rows.push([reason.code().into(), seconds.len().to_string(), reason.cause().into()]);
+    }
+    body += &table(Some(["Reason", "Seconds", "Meaning"]), &rows);
+    section("Withheld seconds", "A bar stands for at least one second, and is full height if all were withheld.", &body)
+}
+
+fn offsets(series: &Series, time: &Axis) -> String {
+    let raw = series.stretches.iter().flat_map(Stretch::raw_points);
+    let corrected = series.stretches.iter().flat_map(Stretch::corrected_points);
+    let mut chart = Chart::new(time, nanosecond_axis(raw.clone().chain(corrected.clone())), TALL);
+    chart.seconds(Ink::Before, raw);
+    chart.seconds(Ink::After, corrected);
+    let note = format!(
+        "{LEGEND}<br>This is {}, with its average and drift taken out between steps of that clock. \
+         A long recording shows a sample of its seconds, and the extremes.",
+        clock_compared(series)
     );
-    if series.samples > 0 {
-        page += &offsets(&series, axis)?;
-        page += &stability(&series)?;
+    section("Offset", &note, &chart.figure())
+}
+
+fn sawtooth(series: &Series, time: &Axis) -> String {
+    let points = series.stretches.iter().flat_map(Stretch::sawtooth_points);
+    let mut chart = Chart::new(time, nanosecond_axis(points.clone()), SHORT);
+    chart.seconds(Ink::After, points.clone());
+    let mut body = chart.figure();
+
+    let is_long = points.clone().nth(2 * CLOSE_UP as usize).is_some();
+    if let Some(first) = points.clone().next().filter(|_| is_long) {
+        let start = first.x as i64;
+        let close_up = points.take_while(|point| point.x < (start + CLOSE_UP) as f64);
+        let time = Axis::utc(start..=start + CLOSE_UP - 1);
+        let mut chart = Chart::new(&time, nanosecond_axis(close_up.clone()), SHORT);
+        chart.seconds(Ink::After, close_up);
+        body += &format!("<p>The first two minutes, close up.</p>{}", chart.figure());
     }
-    if !series.satellites.is_empty() {
-        let chart =
-            charts::over_time(axis, "satellites", 170, &[(AFTER, axis.envelope(series.satellites.iter().copied()))])?;
-        page += &section("Satellites", "How many were tracked.", &chart);
+    let note = "How late the receiver said each pulse was. This is the correction that ppsfeed makes.";
+    section("Sawtooth", note, &body)
+}
+
+fn histogram(series: &Series) -> String {
+    let raw = series.stretches.iter().flat_map(Stretch::raw_points);
+    let corrected = series.stretches.iter().flat_map(Stretch::corrected_points);
+    let reach = HISTOGRAM_REACH * rms(raw.clone()).max(rms(corrected.clone()));
+    // Offsets are whole nanoseconds, so only a bin of an odd number of them is centred and shows no false comb.
+    let bin_width = ((2.0 * reach / HISTOGRAM_BINS as f64).ceil() as u64 | 1) as f64;
+    let before = histogram_outline(raw, bin_width);
+    let after = histogram_outline(corrected, bin_width);
+
+    let half_width = bin_width * (HISTOGRAM_BINS / 2) as f64;
+    let offset = Axis::nanoseconds(-half_width, half_width);
+    let (_, tallest) = extent(before.iter().chain(&after).map(|point| point.y));
+    let mut chart = Chart::new(&offset, Axis::whole_numbers("% of samples", 0.0, tallest), TALL);
+    chart.line(Ink::Before, &before);
+    chart.line(Ink::After, &after);
+    let note = format!("{LEGEND}<br>The bin at each end also holds all that lies beyond it.");
+    section("Histogram of the jitter", &note, &chart.figure())
+}
+
+/// The top of each bin, in percent.
+fn histogram_outline(offsets: impl Iterator<Item = Point>, bin_width: f64) -> Vec<Point> {
+    let middle = HISTOGRAM_BINS as f64 / 2.0;
+    let mut counts = [0.0; HISTOGRAM_BINS];
+    for offset in offsets {
+        let bin = (offset.y / bin_width + middle) as usize;
+        counts[bin.min(HISTOGRAM_BINS - 1)] += 1.0;
     }
-    Ok(page + &withheld(&series, axis)? + "</html>\n")
-}
-
-fn rms(series: &Series, stretches: &[Stretch]) -> f64 {
-    (series.points(stretches).map(|(_, offset)| offset * offset).sum::<f64>() / series.samples.max(1) as f64).sqrt()
-}
-
-fn summary(series: &Series, health: &Health) -> String {
-    let withheld: usize = series.withheld.values().map(Vec::len).sum();
-    let share = 100.0 * series.samples as f64 / (series.samples as f64 + withheld as f64).max(1.0);
-    let identity = health
-        .identity
-        .as_ref()
-        .map_or(String::new(), |it| format!(", model {}, serial number {}", it.model, it.serial));
-    let rows = [
-        ("Receiver", health.protocol.map(|protocol| format!("{}{identity}", protocol.name))),
-        (
-            "Starts",
-            series.first_second.map(|(time, second)| UtcSecond::at(second.unix - time.round() as i64).to_string()),
-        ),
-        ("Served", Some(format!("{} s ({share:.2}%); {withheld} s withheld", series.samples))),
-        (
-            "RMS offset",
-            series.first_second.map(|_| {
-                format!(
-                    "{:.1} ns before correction, {:.1} ns after",
-                    rms(series, &series.raw),
-                    rms(series, &series.corrected)
-                )
-            }),
-        ),
-        ("Sawtooth sign check", health.sawtooth_sign.map(|sign| sign.describe().into())),
-    ];
-    table(None, rows.into_iter().filter_map(|(label, value)| Some([label.into(), value?])))
-}
-
-fn offsets(series: &Series, axis: TimeAxis) -> Result<String> {
-    let both = [(BEFORE, &series.raw), (AFTER, &series.corrected)];
-    let clock = if series.hardware_stamps { "TAI minus the PTP clock" } else { "True time minus the host's clock" };
-    let note = format!("{LEGEND}<br>{clock}, less the straight line that fits it best between steps of that clock.");
-    let over_time = charts::over_time(
-        axis,
-        "ns",
-        280,
-        &both.map(|(colour, stretches)| (colour, axis.envelope(series.points(stretches)))),
-    )?;
-    let mut sawtooth = charts::over_time(axis, "ns", 170, &[(AFTER, axis.envelope(series.sawtooth.iter().copied()))])?;
-    if let Some(&(start, _)) = series.sawtooth.first().filter(|_| series.length > 4.0 * CLOSE_UP) {
-        let (axis, points) = (TimeAxis::new(CLOSE_UP), series.sawtooth.iter().map(|&(time, ns)| (time - start, ns)));
-        let envelope = axis.envelope(points.take_while(|&(time, _)| time <= CLOSE_UP));
-        sawtooth += &format!(
-            "<p>The first two minutes, close up.</p>{}",
-            charts::over_time(axis, "ns", 170, &[(AFTER, envelope)])?
-        );
+    let total = counts.iter().sum::<f64>().max(1.0);
+    let mut outline = Vec::new();
+    for (bin, count) in counts.into_iter().enumerate() {
+        let left = (bin as f64 - middle) * bin_width;
+        let y = 100.0 * count / total;
+        outline.push(Point { x: left, y });
+        outline.push(Point { x: left + bin_width, y });
     }
-    let reach = 3.0 * rms(series, &series.raw).max(rms(series, &series.corrected));
-    let histogram = charts::histogram(
-        reach,
-        both.map(|(colour, stretches)| (colour, series.points(stretches).map(|point| point.1))),
-    )?;
-    Ok(section("Offset", &note, &over_time)
-        + &section(
-            "Sawtooth",
-            "How late the receiver said each pulse was. For a NovAtel, this comes from its clock offset.",
-            &sawtooth,
-        )
-        + &section("Histogram of the offset", LEGEND, &histogram))
+    outline
 }
 
-fn stability(series: &Series) -> Result<String> {
-    let row = |tau| {
-        let adev =
-            [&series.raw, &series.corrected].map(|stretches| stability::allan(stretches, tau).map(|ns| ns * 1e-9));
-        (tau as f64, [adev[0], adev[1], stability::time(&series.raw, tau), stability::time(&series.corrected, tau)])
-    };
-    let rows: Vec<_> = stability::taus(&series.corrected).map(row).collect();
-    let points = |column: usize| {
-        rows.iter()
-            .filter_map(|(tau, values)| Some((*tau, values[column].filter(|&value| value > 1e-20)?)))
-            .collect::<Points>()
-    };
-    let adev = charts::deviation("ADEV", &[(BEFORE, points(0)), (AFTER, points(1))])?;
-    let tdev = charts::deviation("TDEV, ns", &[(BEFORE, points(2)), (AFTER, points(3))])?;
-    let cells = rows.iter().map(|(tau, values)| {
-        let [a, b, c, d] = values.map(|value| value.map_or("-".into(), |value| format!("{value:.4e}")));
-        [tau.to_string(), a, b, c, d]
-    });
-    let figures = table(Some(["Seconds", "ADEV before", "ADEV after", "TDEV before, ns", "TDEV after, ns"]), cells);
+/// One deviation at one averaging time.
+struct Deviation {
+    tau: usize,
+    before: Option<f64>,
+    after: Option<f64>,
+}
+
+fn deviations(series: &Series) -> String {
+    let raw: Vec<&[f64]> = series.stretches.iter().map(|stretch| &stretch.raw[..]).collect();
+    let corrected: Vec<&[f64]> = series.stretches.iter().map(|stretch| &stretch.corrected[..]).collect();
+    let mut allan = Vec::new();
+    let mut time = Vec::new();
+    let mut rows = Vec::new();
+    for tau in stability::taus(&corrected) {
+        let ratio = |phase| stability::allan(phase, tau).map(|ns_a_second| ns_a_second * 1e-9);
+        let adev = Deviation { tau, before: ratio(&raw), after: ratio(&corrected) };
+        let tdev = Deviation { tau, before: stability::time(&raw, tau), after: stability::time(&corrected, tau) };
+        let cell = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.4e}"));
+        rows.push([tau.to_string(), cell(adev.before), cell(adev.after), cell(tdev.before), cell(tdev.after)]);
+        allan.push(adev);
+        time.push(tdev);
+    }
+    let title = "Allan deviation (ADEV) and time deviation (TDEV)";
+    let charts = deviation_chart("ADEV", &allan) + &deviation_chart("TDEV, ns", &time);
+    if charts.is_empty() {
+        return section(title, "There are too few samples in a row, or they have no noise at all.", "");
+    }
+    let figures = table(Some(["Seconds", "ADEV before", "ADEV after", "TDEV before, ns", "TDEV after, ns"]), &rows);
     let note = format!(
         "{LEGEND}<br>Withheld seconds are left out, not filled in. The figures include the stamping clock's own wander."
     );
-    Ok(section(
-        "Allan deviation (ADEV) and time deviation (TDEV)",
+    section(
+        title,
         &note,
-        &format!("{adev}{tdev}<details><summary>Figures</summary>{figures}</details>"),
-    ))
+        &format!("<div class=pair>{charts}</div><details><summary>Figures</summary>{figures}</details>"),
+    )
 }
 
-fn withheld(series: &Series, axis: TimeAxis) -> Result<String> {
-    if series.withheld.is_empty() {
-        return Ok(section("Withheld seconds", "None.", ""));
+/// Empty if there is nothing to draw.
+fn deviation_chart(title: &str, deviations: &[Deviation]) -> String {
+    let point = |tau: usize, value: Option<f64>| {
+        value.filter(|&value| value > LEAST_DEVIATION).map(|y| Point { x: tau as f64, y })
+    };
+    let before: Vec<Point> = deviations.iter().filter_map(|row| point(row.tau, row.before)).collect();
+    let after: Vec<Point> = deviations.iter().filter_map(|row| point(row.tau, row.after)).collect();
+    if before.is_empty() && after.is_empty() {
+        return String::new();
     }
-    let rows: Vec<(&str, &[f64])> = series.withheld.iter().map(|(reason, times)| (reason.code(), &times[..])).collect();
-    let counts = series
-        .withheld
-        .iter()
-        .map(|(reason, times)| [reason.code().into(), times.len().to_string(), reason.cause().into()]);
-    let body = charts::timeline(axis, &rows)? + &table(Some(["Reason", "Seconds", "Meaning"]), counts);
-    Ok(section("Withheld seconds", "A mark stands for at least one second.", &body))
+    let (shortest, longest) = extent(before.iter().chain(&after).map(|point| point.x));
+    let (low, high) = extent(before.iter().chain(&after).map(|point| point.y));
+    let taus = Axis::decades("averaging time, s", shortest, longest);
+    let mut chart = Chart::new(&taus, Axis::decades(title, low, high), TALL);
+    chart.marked_line(Ink::Before, &before);
+    chart.marked_line(Ink::After, &after);
+    chart.figure()
+}
+
+fn satellites(series: &Series, time: &Axis) -> String {
+    let Some(most) = series.satellites.iter().map(|&(_, count)| count).max() else { return String::new() };
+    let mut chart = Chart::new(time, Axis::whole_numbers("satellites", 0.0, f64::from(most) + 1.0), SHORT);
+    chart.least(Ink::After, series.satellites.iter().map(|&(unix, count)| Point { x: unix as f64, y: count.into() }));
+    section("Satellites", "The fewest that were tracked at each time.", &chart.figure())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receiver::{Identity, Protocol};
+    use crate::receiver::{Health, Identity, Protocol};
 
     #[test]
     fn names_from_outside_stay_text_even_with_no_samples() {
         let identity = Some(Identity { model: "<script>".into(), ..Identity::default() });
-        let page = page(
-            "<img>.rec",
-            Series::default(),
-            &Health { protocol: Protocol::from_code("oncore12"), identity, ..Health::default() },
-        )
-        .unwrap();
-        assert!(
-            page.contains("&lt;script&gt;")
-                && page.contains("&lt;img&gt;.rec")
-                && !page.contains("<script")
-                && !page.contains("<img")
-        );
+        let health = Health { protocol: Protocol::from_code("oncore12"), identity, ..Health::default() };
+        let page = page(&["<img>.rec".into()], Series::default(), &Totals { health, ..Totals::default() });
+        assert!(page.contains("&lt;script&gt;") && !page.contains("<script"));
+        assert!(page.contains("&lt;img&gt;.rec") && !page.contains("<img"));
+        assert!(is_a_report(page.as_bytes()));
     }
 }

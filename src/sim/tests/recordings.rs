@@ -1,16 +1,25 @@
 use std::fs;
+use std::path::PathBuf;
 
 use super::*;
 use crate::engine::{Action, Engine, Event};
 use crate::pairing::{Reason, Sample, Verdict};
-use crate::recording::{Encoder, Limits, Recorder, Replay};
-use crate::time::{Leap, LeapFlag, Monotonic, Nanos};
+use crate::recording::phase::{Gaps, PhaseWriter};
+use crate::recording::{
+    Agreement, DateSource, DatedVerdict, Encoder, FileError, Limits, Playback, Recorder, Replay, Totals,
+};
+use crate::time::{Leap, LeapFlag, Monotonic, Nanos, UtcSecond};
 
 /// The verdicts, whether the file was cut short, and how many verdicts differ from the recorded ones.
 fn replayed(bytes: &[u8]) -> (Vec<Verdict>, bool, u64) {
     let mut replay = Replay::new(bytes).unwrap();
-    let verdicts = std::iter::from_fn(|| replay.next_second().unwrap().map(|second| second.verdict)).collect();
-    (verdicts, replay.cut_short, replay.differences)
+    let mut verdicts = Vec::new();
+    let mut differences = 0;
+    while let Some(replayed) = replay.next_second().unwrap() {
+        verdicts.push(replayed.verdict);
+        differences += u64::from(matches!(replayed.agreement, Agreement::Differs | Agreement::NotRecorded));
+    }
+    (verdicts, replay.cut_short, differences)
 }
 
 /// What a time daemon or an operator gets from each verdict.
@@ -194,4 +203,142 @@ fn files_rotate_under_their_cap_and_each_replays_alone() {
     assert!(files.iter().all(|file| file.len() <= 64_000 && matches!(replayed(file), (_, false, 0))));
     let times: Vec<Monotonic> = files.iter().flat_map(|file| replayed(file).0).map(|verdict| verdict.at).collect();
     assert!(times.len() > 400 && times.windows(2).all(|pair| pair[1] - pair[0] == Nanos::SECOND));
+}
+
+/// A run's files, oldest first, with a new one begun at each of these seconds.
+fn rotated<M: Model>(
+    mut world: World<M>,
+    calendar: Calendar,
+    seconds: i64,
+    new_file_at: &[i64],
+    stage: impl Fn(&mut Second),
+) -> Vec<Vec<u8>> {
+    let mut files = Vec::new();
+    // As the daemon does, though a position may be saved meanwhile.
+    let settings = world.setup.clone();
+    world.recording = Some(Encoder::default());
+    for index in 0..=seconds {
+        if new_file_at.contains(&index) || index == seconds {
+            let recording = world.recording.as_mut().unwrap();
+            files.push([Encoder::file_header().into_bytes(), std::mem::take(&mut recording.bytes)].concat());
+            recording.start(world.host.monotonic(index * BILLION - 20_000_000), &settings, world.engine.as_ref());
+        }
+        let mut second = calendar.second(index);
+        stage(&mut second);
+        world.play(&second);
+    }
+    files
+}
+
+fn played(files: &[Vec<u8>]) -> Result<(Vec<DatedVerdict>, Totals), FileError> {
+    let folder = tempfile::tempdir().unwrap();
+    let paths: Vec<PathBuf> = (0..files.len()).map(|number| folder.path().join(number.to_string())).collect();
+    for (path, bytes) in paths.iter().zip(files) {
+        fs::write(path, bytes).unwrap();
+    }
+    let mut verdicts = Vec::new();
+    let keep = |verdict: &DatedVerdict| -> Result<(), FileError> {
+        verdicts.push(*verdict);
+        Ok(())
+    };
+    let totals = Playback::open(&paths)?.play(|_| (), keep)?;
+    Ok((verdicts, totals))
+}
+
+const ORDINARY_DAY: Calendar = Calendar { start: START, leap: None };
+
+/// One verdict for each of the calendar's seconds, up to the last that was played.
+#[track_caller]
+fn assert_dated_by(verdicts: &[DatedVerdict], calendar: Calendar, seconds: i64) {
+    assert!(verdicts.len() as i64 >= seconds - 3);
+    for (verdict, index) in verdicts.iter().rev().zip((0..seconds).rev()) {
+        let truth = calendar.second(index);
+        assert_eq!(verdict.utc, Some(UtcSecond { unix: truth.unix, inserted: truth.inserted }), "second {index}");
+    }
+}
+
+#[test]
+fn withheld_seconds_have_their_true_time_through_wrong_labels_silence_and_a_leap() {
+    let midnight = 1_814_400_000;
+    let leap_day = Calendar { start: midnight - 100, leap: Some(Leap { midnight, before: 18, after: 19 }) };
+    for calendar in [ORDINARY_DAY, leap_day] {
+        let files = rotated(on_a_plain_host(m12()), calendar, 200, &[], |second| {
+            second.label_error = if (20..30).contains(&second.index) { 7 } else { 0 };
+            second.unplugged = (95..105).contains(&second.index);
+            second.no_satellites = second.index >= 190;
+        });
+        let (verdicts, totals) = played(&files).unwrap();
+        assert!(verdicts[0].outcome.is_err() && totals.withheld.contains_key(&Reason::LabelDisagrees));
+        assert_dated_by(&verdicts, calendar, 200);
+        assert!(verdicts.iter().all(|it| it.estimated_from == it.outcome.err().map(|_| DateSource::Samples)));
+    }
+}
+
+#[test]
+fn a_run_with_no_sample_is_dated_by_the_best_that_it_has() {
+    let dated = |host_reading: i64, stage: fn(&mut Second)| {
+        let world = World::new(m12(), Host::reading(host_reading), EngineSettings::default(), 1);
+        let (verdicts, totals) = played(&rotated(world, ORDINARY_DAY, 30, &[], stage)).unwrap();
+        assert!(totals.served == 0 && verdicts.iter().all(|verdict| verdict.utc.is_some()));
+        verdicts
+    };
+    let no_pulse = dated(0, |second| second.no_pulse = true);
+    assert_eq!(no_pulse[0].estimated_from, Some(DateSource::Receiver));
+    assert_dated_by(&no_pulse, ORDINARY_DAY, 30);
+
+    let free_running = dated(START * BILLION, |second| {
+        second.no_satellites = true;
+        second.label_error = 500;
+    });
+    assert_eq!(free_running[0].estimated_from, Some(DateSource::HostClock));
+    assert_dated_by(&free_running, ORDINARY_DAY, 30);
+
+    assert_eq!(dated(0, |second| second.powered_off = true)[0].estimated_from, Some(DateSource::FileTime));
+}
+
+#[test]
+fn the_files_of_a_run_in_any_order_replay_as_the_whole_run_does() {
+    let stage = |second: &mut Second| second.label_error = -i64::from((15..35).contains(&second.index));
+    let (whole, _) = played(&rotated(on_a_plain_host(m12()), ORDINARY_DAY, 80, &[], stage)).unwrap();
+    let files = rotated(on_a_plain_host(m12()), ORDINARY_DAY, 80, &[20, 30, 60], stage);
+    for order in [[3, 2, 1, 0], [1, 3, 0, 2]] {
+        let (verdicts, totals) = played(&order.map(|number| files[number].clone())).unwrap();
+        assert_eq!(verdicts, whole);
+        assert_eq!(totals.same, totals.seconds());
+    }
+
+    let (with_one_missing, _) = played(&[files[3].clone(), files[0].clone()]).unwrap();
+    let times: Vec<i64> = with_one_missing.iter().map(|verdict| verdict.utc.unwrap().unix - START).collect();
+    assert!(times.ends_with(&[19].into_iter().chain(60..80).collect::<Vec<_>>()), "{times:?}");
+    let copies = played(&[files[3].clone(), files[3].clone()]);
+    assert!(matches!(copies, Err(FileError { source: crate::recording::Error::Overlaps(_), .. })));
+}
+
+#[test]
+fn runs_from_two_boots_are_ordered_by_their_samples() {
+    let run = |start| rotated(on_a_plain_host(m12()), Calendar { start, leap: None }, 20, &[10], |_| ());
+    let [later, earlier] = [run(START + 1_000), run(START)];
+    let shuffled = [&later[0], &earlier[0], &earlier[1], &later[1]].map(Vec::clone);
+    let (verdicts, totals) = played(&shuffled).unwrap();
+    assert!(verdicts.len() > 35 && verdicts.is_sorted_by_key(|verdict| verdict.utc.unwrap().unix));
+    assert_eq!(totals.same, totals.seconds());
+}
+
+#[test]
+fn phase_data_has_a_line_for_every_second_and_keeps_its_nanoseconds() {
+    // The host reads 1970, and is 250 ns ahead within the second.
+    let world = World::new(m12(), Host::reading(250), EngineSettings::default(), 1);
+    let files = rotated(world, ORDINARY_DAY, 30, &[], |second| second.solution = (second.index == 20).into());
+    let (verdicts, _) = played(&files).unwrap();
+    for (gaps, mark) in [(Gaps::Interpolate, "-0.000000250"), (Gaps::Nan, "nan"), (Gaps::Zero, "0")] {
+        let mut writer = PhaseWriter::new(gaps);
+        let mut text = Vec::new();
+        for verdict in &verdicts {
+            writer.add(verdict, &mut text).unwrap();
+        }
+        let first = writer.first_second.unwrap().unix - START;
+        let expected: Vec<&str> =
+            (first..30).map(|index| if (20..=21).contains(&index) { mark } else { "-0.000000250" }).collect();
+        assert_eq!(String::from_utf8(text).unwrap().lines().collect::<Vec<_>>(), expected);
+    }
 }
