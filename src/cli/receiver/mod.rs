@@ -9,6 +9,7 @@ use std::path::PathBuf;
 
 use tasks::Tasks;
 
+use super::output_file::{OutputFile, Overwrite};
 use super::session::{Probing, SearchResult, Session};
 use super::settings::{HoldArgs, SettingsArgs};
 use super::{Error, Outcome};
@@ -62,7 +63,12 @@ enum Task {
 #[derive(clap::Subcommand)]
 enum Almanac {
     /// Write the receiver's almanac to a file
-    Save { file: PathBuf },
+    Save {
+        /// An earlier almanac is replaced
+        file: PathBuf,
+        #[command(flatten)]
+        overwrite: Overwrite,
+    },
     /// Send an almanac to the receiver
     Load { file: PathBuf },
 }
@@ -89,6 +95,9 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
     // Before the question is asked, or the port opened.
     if let Task::Hold(hold) = &args.task {
         hold.position()?;
+    }
+    if let Task::Almanac(Almanac::Save { file, overwrite }) = &args.task {
+        OutputFile::check(file, *overwrite, tasks::is_a_saved_almanac)?;
     }
     let flags = [("serial", &args.serial), ("baud", &args.baud), ("receiver", &args.receiver)];
     let settings = SettingsArgs::from_parts(args.config.clone(), &flags).load_or_packaged()?;
@@ -127,7 +136,7 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
         Task::SelfTest => tasks.self_test(),
         Task::Survey => tasks.survey(),
         Task::Hold(hold) => tasks.hold(hold.position()?),
-        Task::Almanac(Almanac::Save { file }) => tasks.save_almanac(file),
+        Task::Almanac(Almanac::Save { file, overwrite }) => tasks.save_almanac(file, *overwrite),
         Task::Almanac(Almanac::Load { .. }) => tasks.load_almanac(&almanac),
         Task::Reset => tasks.reset(),
     }

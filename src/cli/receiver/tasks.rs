@@ -6,11 +6,12 @@ use std::path::Path;
 
 use indicatif::ProgressBar;
 
+use crate::cli::output_file::{OutputFile, Overwrite};
 use crate::cli::{Error, Outcome, in_file, progress, remark};
-use crate::daemon::state::{self, PositionFile};
+use crate::daemon::state::PositionFile;
 use crate::receiver::maintenance::{Maintenance, MaintenanceError, Progress};
 use crate::receiver::{FAMILIES, Position, Protocol, Row};
-use crate::support::text::printable;
+use crate::support::text::{self, printable};
 
 /// In bytes. An almanac file has about 3 KiB.
 const LARGEST_ALMANAC: u64 = 256 * 1024;
@@ -72,9 +73,9 @@ impl Tasks<'_> {
         self.save_position(&serial, held)
     }
 
-    pub fn save_almanac(&mut self, path: &Path) -> Outcome {
+    pub fn save_almanac(&mut self, path: &Path, overwrite: Overwrite) -> Outcome {
         let text = self.receiver.fetch_almanac()?;
-        state::replace_file(path, text.as_bytes(), true).map_err(in_file(path))?;
+        OutputFile::create(path, overwrite, is_a_saved_almanac)?.finish_with(text.as_bytes())?;
         writeln!(self.out, "Saved the almanac in {}", path.display())?;
         Ok(0)
     }
@@ -136,4 +137,8 @@ impl From<MaintenanceError> for Error {
     fn from(error: MaintenanceError) -> Self {
         Self::Failed(error.to_string())
     }
+}
+
+pub fn is_a_saved_almanac(head: &[u8]) -> bool {
+    text::decode(head).starts_with("# ppsfeed almanac ")
 }

@@ -78,4 +78,9 @@ fn an_almanac_goes_in_and_comes_out_the_same() {
     typed(&receiver, folder.path(), &["almanac", "load", fixture], "").unwrap();
     save().unwrap();
     assert_eq!(std::fs::read(&copy).unwrap(), std::fs::read(fixture).unwrap());
+
+    save().expect("its own earlier file is replaced");
+    std::fs::write(&copy, "notes").unwrap();
+    assert!(save().unwrap_err().to_string().contains("--force"));
+    assert_eq!(std::fs::read(&copy).unwrap(), b"notes");
 }
