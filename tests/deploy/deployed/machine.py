@@ -71,7 +71,7 @@ def status(unit: str = "ppsfeed") -> subprocess.CompletedProcess[str]:
 
 
 def wait_for_status(text: str, unit: str = "ppsfeed") -> None:
-    wait_for(f"{unit} to say {text!r}", lambda: text in status(unit).stdout)
+    wait_for(f"{unit} to say {text!r}", lambda: text in " ".join(status(unit).stdout.split()))
 
 
 def wait_until_healthy(unit: str = "ppsfeed") -> None:
