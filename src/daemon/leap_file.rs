@@ -64,6 +64,7 @@ impl LeapFileError {
 }
 
 /// A list that can be used.
+#[derive(Debug)]
 pub struct LeapList {
     pub table: LeapTable,
     /// Set if it has no hash.

@@ -22,7 +22,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 
 use devices::Devices;
 use files::Files;
-pub use leap_file::{LeapFile, LeapFileError};
+pub use leap_file::{LeapFile, LeapFileError, LeapList};
 use low_latency::LowLatency;
 pub use plan::Plan;
 pub use start::DaemonError;

@@ -4,6 +4,7 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use super::check_calendar::CalendarFacts;
 use super::check_card::CardFacts;
 use super::facts::{Facts, PulseInput, SegmentFacts, SocketFacts};
 use super::listen::{LISTEN, listen};
@@ -39,6 +40,7 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
         (Some(serial), None) => facts.port_error = listen(&serial, &mut facts).err(),
         (None, None) => facts.serial_candidates = serial_candidates(),
     }
+    facts.calendar = CalendarFacts::gather(&facts.settings);
     facts.is_usb = facts.settings.serial.as_deref().is_some_and(serial::is_usb);
     if sources.iter().any(Option::is_some) {
         std::thread::sleep((started + LISTEN - host_clock::monotonic()).to_duration());

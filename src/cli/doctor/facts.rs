@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::check_calendar::CalendarFacts;
 use super::check_card::CardFacts;
 use super::listen::ListenError;
 use crate::config::Settings;
@@ -39,6 +40,7 @@ pub struct Facts {
     /// The time daemons' configuration files.
     pub configurations: Vec<(PathBuf, String)>,
     pub host_year: u16,
+    pub calendar: CalendarFacts,
 }
 
 #[derive(Debug, Default)]

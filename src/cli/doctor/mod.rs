@@ -1,5 +1,6 @@
 //! Finds out why time is not being served. `examine` gathers facts and changes nothing; `diagnose` judges them.
 
+mod check_calendar;
 mod check_card;
 mod check_outputs;
 mod check_pulses;
@@ -50,6 +51,8 @@ pub fn diagnose(facts: &Facts) -> (Findings, String) {
         check_card::card(card, facts.settings.steer_phc, &mut findings);
     }
     check_receiver::condition(facts, &mut findings);
+    check_calendar::date(facts, &mut findings);
+    check_calendar::leap_file(facts, &mut findings);
     check_outputs::outputs(facts, &mut findings);
     (findings, time_daemons::lines_for(&facts.settings))
 }
