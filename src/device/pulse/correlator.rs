@@ -1,17 +1,27 @@
 //! Carries a timestamp from one clock to another, from readings of both.
+//!
+//! ```text
+//! on the second clock = its reading now − the stamp's age × (1 + rate)
+//! ```
+//!
+//! The rate is measured between base readings about a second apart. Either clock may be steered at any time, so each
+//! reading's residual, its distance from where the last rate put it, says how far the rate can be trusted. Until two
+//! bases have one, the worst is assumed.
 
 use crate::time::Nanos;
 
-/// Readings closer than this give too rough a rate.
+/// In ns. Readings closer than this give too rough a rate.
 const SHORTEST_BASE: u64 = 500_000_000;
 /// The fastest that Linux slews a clock.
 const FASTEST_SLEW: f64 = 0.1;
+/// Anything faster, even with a margin, is a step that nobody announced.
+const FASTEST_RATE: f64 = 1.2 * FASTEST_SLEW;
 /// The kernel's limit for an oscillator's error.
 const WORST_CRYSTAL: f64 = 5e-4;
 
 /// Two clocks at one instant, in ns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reading {
+pub struct ClockPair {
     pub from: i64,
     pub to: i64,
     /// How far the two may be from simultaneous.
@@ -29,50 +39,53 @@ pub struct Carried {
 
 #[derive(Debug, Default)]
 pub struct Correlator {
-    base: Option<Reading>,
+    base: Option<ClockPair>,
     /// How much faster the second clock runs.
     rate: Option<f64>,
-    /// How far the last two bases were from where the rate put them, in ns; the older first.
-    surprises: (Option<f64>, Option<f64>),
+    /// The size of the base's residual, in ns.
+    base_residual: Option<f64>,
+    /// That of the base before. A slew can start in one interval and end in the next, leaving their rates equal.
+    earlier_residual: Option<f64>,
 }
 
 impl Correlator {
-    /// One of the clocks has stepped.
+    /// One of the clocks has stepped, which leaves the rate as it was.
     pub fn restart(&mut self) {
-        (self.base, self.surprises) = Default::default();
+        *self = Self { rate: self.rate, ..Self::default() };
     }
 
     /// Carries `stamp`, taken shortly before `now`.
-    pub fn carry(&mut self, stamp: i64, now: Reading) -> Carried {
+    pub fn carry(&mut self, stamp: i64, now: ClockPair) -> Carried {
         let age = now.from.saturating_sub(stamp);
+        let age_ns = age.unsigned_abs() as f64;
         // The rate says nothing of the time before its base.
-        let surprise = self.observe(now).filter(|_| age.unsigned_abs() < SHORTEST_BASE);
-        let worst = 2.0 * FASTEST_SLEW * age.unsigned_abs() as f64;
-        let drift = Nanos::rounded(surprise.map_or(worst, |surprise| surprise.min(worst)));
+        let residual = self.worst_recent_residual(now).filter(|_| age.unsigned_abs() < SHORTEST_BASE);
+        // Doubled, as the rate may have gone from one extreme to the other.
+        let worst_drift = 2.0 * FASTEST_SLEW * age_ns;
+        let drift = residual.map_or(worst_drift, |residual| residual.min(worst_drift));
+        let rate_error = residual.map_or(WORST_CRYSTAL, |residual| residual / 1e9);
         let gained = Nanos::rounded(self.rate.unwrap_or(0.0) * age as f64);
-        let likely =
-            Nanos::rounded(2.0 * surprise.map_or(WORST_CRYSTAL, |surprise| surprise / 1e9) * age.unsigned_abs() as f64);
         Carried {
             time: now.to.saturating_sub(age).saturating_sub(gained.0),
-            uncertainty: now.uncertainty + likely,
-            drift,
+            uncertainty: now.uncertainty + Nanos::rounded(2.0 * rate_error * age_ns),
+            drift: Nanos::rounded(drift),
         }
     }
 
-    /// How far recent readings have been from where the rate put them, once that is known.
-    fn observe(&mut self, now: Reading) -> Option<f64> {
+    /// Takes a reading, and makes it the base if it is far enough from the last.
+    fn worst_recent_residual(&mut self, now: ClockPair) -> Option<f64> {
         let base = *self.base.get_or_insert(now);
         let elapsed = now.from.saturating_sub(base.from);
         let gained = now.to.saturating_sub(base.to).saturating_sub(elapsed) as f64;
-        let missed = self.rate.map(|rate| (gained - rate * elapsed as f64).abs());
+        let residual = self.rate.map(|rate| (gained - rate * elapsed as f64).abs());
         if elapsed.unsigned_abs() >= SHORTEST_BASE {
-            // Anything faster is a step that nobody announced.
-            self.rate = Some(gained / elapsed as f64).filter(|rate| elapsed > 0 && rate.abs() <= 1.2 * FASTEST_SLEW);
-            // The one before counts too: a slew can start in one interval and end in the next, leaving the rates equal.
-            self.surprises = (self.surprises.1, missed);
+            let rate = gained / elapsed as f64;
+            self.rate = (elapsed > 0 && rate.abs() <= FASTEST_RATE).then_some(rate);
+            self.earlier_residual = self.base_residual;
+            self.base_residual = residual;
             self.base = Some(now);
         }
-        Some(missed?.max(self.surprises.1?).max(self.surprises.0?))
+        Some(residual?.max(self.base_residual?).max(self.earlier_residual?))
     }
 }
 
@@ -85,7 +98,7 @@ mod tests {
 
     fn carry_at(correlator: &mut Correlator, second: i64, clock: impl Fn(i64) -> i64) -> (i64, Nanos) {
         let from = second * SECOND + AGE;
-        let carried = correlator.carry(second * SECOND, Reading { from, to: clock(from), uncertainty: Nanos::ZERO });
+        let carried = correlator.carry(second * SECOND, ClockPair { from, to: clock(from), uncertainty: Nanos::ZERO });
         ((carried.time - clock(second * SECOND)).abs(), carried.drift)
     }
 

@@ -1,11 +1,14 @@
 //! Makes edges from raw timestamps and clock readings. The simulator uses this too.
 
-use super::correlator::{Correlator, Reading};
+use super::correlator::{ClockPair, Correlator};
 use crate::pairing::{Edge, Polarity, Stamp};
 use crate::time::{HostTime, Monotonic, Nanos, PtpTime};
 
 /// A PTP stamp whose host time is in more doubt than this, over and above the readings', goes to no time daemon.
 const MOST_DRIFT: Nanos = Nanos::micros(2);
+/// A residual comes from three readings, the middle one counting twice, so their noise alone can make it this many
+/// times one reading's uncertainty.
+const UNCERTAINTIES_IN_A_RESIDUAL: i64 = 4;
 
 /// The host's two clocks at one instant.
 #[derive(Clone, Copy, Debug)]
@@ -42,28 +45,27 @@ impl Stamps {
     }
 
     pub fn kernel_edge(&mut self, stamp: HostTime, polarity: Polarity, now: HostReading) -> Edge {
-        let monotonic = self
-            .host_to_monotonic
-            .carry(stamp.0, Reading { from: now.host.0, to: now.monotonic.0, uncertainty: now.uncertainty });
+        let pair = ClockPair { from: now.host.0, to: now.monotonic.0, uncertainty: now.uncertainty };
+        let monotonic = self.host_to_monotonic.carry(stamp.0, pair);
         Edge { at: Monotonic(monotonic.time), uncertainty: monotonic.uncertainty, stamp: Stamp::Host(stamp), polarity }
     }
 
     /// `now` is read just after `read`.
     pub fn ptp_edge(&mut self, stamp: PtpTime, read: PtpReading, now: HostReading) -> Edge {
         let when_read = self.kernel_edge(read.host, Polarity::Unknown, now);
-        let from = read.ptp.0;
-        let monotonic = self.ptp_to_monotonic.carry(
-            stamp.0,
-            Reading { from, to: when_read.at.0, uncertainty: read.uncertainty + when_read.uncertainty },
-        );
-        let host = self.ptp_to_host.carry(stamp.0, Reading { from, to: read.host.0, uncertainty: read.uncertainty });
-        let is_sound = host.drift <= MOST_DRIFT + read.uncertainty.times(4);
+        let with_monotonic =
+            ClockPair { from: read.ptp.0, to: when_read.at.0, uncertainty: read.uncertainty + when_read.uncertainty };
+        let with_host = ClockPair { from: read.ptp.0, to: read.host.0, uncertainty: read.uncertainty };
+        let monotonic = self.ptp_to_monotonic.carry(stamp.0, with_monotonic);
+        let host = self.ptp_to_host.carry(stamp.0, with_host);
+        let is_sound = host.drift <= MOST_DRIFT + read.uncertainty.times(UNCERTAINTIES_IN_A_RESIDUAL);
         Edge {
             at: Monotonic(monotonic.time),
             uncertainty: monotonic.uncertainty,
             stamp: Stamp::Ptp {
                 ptp: stamp,
                 host: is_sound.then_some(HostTime(host.time)),
+                // A slow driver need not latch in the middle of its bracket, so all of that counts.
                 host_uncertainty: read.uncertainty + host.drift,
             },
             polarity: Polarity::Unknown,
