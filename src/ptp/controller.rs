@@ -162,6 +162,9 @@ impl Controller {
         announce: &mut dyn FnMut(Announcement),
     ) -> Vec<Event<'static>> {
         let mut events = Vec::new();
+        if clock.is_none() {
+            self.forget_servo();
+        }
         let is_steerable = !matches!(self.error, Some(SteeringError::Unsteerable));
         if let Some(clock) = clock.filter(|_| is_steerable)
             && let Err(error) = self.steer(clock, announce, &mut events)
@@ -270,7 +273,7 @@ impl Controller {
             self.disturbance = None;
             self.error = None;
         } else if was_stable && servo.stable_at().is_none() {
-            log::warn!("the PTP clock is {} from TAI, which is more than was announced", -offset);
+            log::warn!("the PTP clock is {} from TAI, which its crystal does not explain", -offset);
         }
     }
 
