@@ -11,7 +11,7 @@ use super::{BILLION, Calendar, Model, Second, edges, gaussian};
 use crate::device::pulse::Stamps;
 use crate::device::pulse::phc::SteeredClock;
 use crate::engine::{Action, Engine, EngineSettings, Event};
-use crate::pairing::Reason;
+use crate::pairing::{Reason, Sample};
 use crate::ptp::controller::{Controller, Disturbance};
 use crate::ptp::grandmaster::{Announcement, Grandmaster, Profile};
 use crate::time::{Nanos, TAI_MINUS_GPS};
@@ -67,6 +67,8 @@ pub struct CardWorld {
     pub records: Vec<Record>,
     /// When the clock was further out than announced, and by how much.
     pub broken_promises: Vec<(Nanos, Nanos)>,
+    /// Each sample for NTP: its true error, and the precision that goes with it.
+    pub ntp_samples: Vec<(Nanos, i32)>,
     receiver: Box<dyn Model>,
     calendar: Calendar,
     engine: Engine,
@@ -94,6 +96,7 @@ impl CardWorld {
             ramp: 0.5,
             records: Vec::new(),
             broken_promises: Vec::new(),
+            ntp_samples: Vec::new(),
             receiver,
             calendar,
             stamps: Stamps::default(),
@@ -265,6 +268,14 @@ impl CardWorld {
         self.card.set_up_if_silent();
     }
 
+    /// It holds only while the host's clock is left alone.
+    fn note_ntp_sample(&mut self, sample: &Sample) {
+        let true_offset = Nanos(self.calendar.start * BILLION - self.card.system.at(0));
+        if let Some(offset) = sample.host_offset() {
+            self.ntp_samples.push((offset - true_offset, sample.precision()));
+        }
+    }
+
     fn feed(&mut self, event: Event) {
         let mut actions = Vec::new();
         self.engine.handle(self.card.now(), event, &mut actions);
@@ -274,6 +285,9 @@ impl CardWorld {
                 Action::Verdict(verdict) => {
                     self.withheld = verdict.outcome.err().map(|withheld| withheld.reason);
                     let sample = verdict.outcome.ok().map(|it| (it, self.engine.next_leap(it.second.unix)));
+                    if let Some((sample, _)) = sample {
+                        self.note_ntp_sample(&sample);
+                    }
                     self.controller.verdict(sample, self.card.now());
                 }
                 _ => {}

@@ -241,6 +241,17 @@ fn a_clock_that_cannot_be_steered_is_tried_once_and_then_left_alone() {
     assert_eq!(world.classes(0..30), [248; 30]);
 }
 
+#[test]
+fn a_slowly_read_clock_gives_ntp_a_precision_that_covers_its_error() {
+    let mut world = world(Habits::CM5, 0);
+    world.play_until(60, healthy);
+    assert!(world.ntp_samples.len() > 30, "{}", world.ntp_samples.len());
+    for (error, precision) in world.ntp_samples {
+        let error_seconds = error.abs().as_seconds_f64();
+        assert!(error_seconds > 20e-6 && error_seconds < 2_f64.powi(precision), "{error}, 2^{precision} s");
+    }
+}
+
 /// Evenly spread over the powers of ten from `least` to `most`, with either sign.
 fn any_size(random: &mut Rng, least: f64, most: f64) -> f64 {
     let size = least * (most / least).powf(random.f64());
