@@ -38,6 +38,11 @@ const MOST_STAMP_VARIANCE: f64 = 1e6;
 /// That variance is averaged over this many samples at first, rising to the second number.
 const SHORTEST_MEMORY: f64 = 5.0;
 const LONGEST_MEMORY: f64 = 128.0;
+/// A stamp that is too far off multiplies that variance by this. It is most likely a fault, and not noise.
+const LONE_DOUBT: f64 = 2.0;
+/// The same for one that comes within this many good samples of another, which is more likely noise.
+const REPEATED_DOUBT: f64 = 8.0;
+const DOUBTS_ARE_CLOSE_WITHIN: u32 = 10;
 /// No hypothesis becomes so unlikely that blending would divide by zero.
 const LEAST_WEIGHT: f64 = 1e-30;
 
@@ -69,6 +74,7 @@ pub struct Estimator {
     joint: Filter,
     stamp_variance: f64,
     memory: f64,
+    updates_since_doubt: u32,
 }
 
 impl Estimator {
@@ -79,6 +85,7 @@ impl Estimator {
             joint: Filter::default(),
             stamp_variance: FIRST_STAMP_VARIANCE,
             memory: SHORTEST_MEMORY,
+            updates_since_doubt: u32::MAX,
         };
         estimator.restart(phase, rate, seconds);
         estimator
@@ -93,6 +100,7 @@ impl Estimator {
 
     /// Takes the phase `seconds` after the last. Our own tuning has added `tuning_variance` to it meanwhile.
     pub fn update(&mut self, seconds: f64, phase: f64, tuning_variance: f64) {
+        self.updates_since_doubt = self.updates_since_doubt.saturating_add(1);
         self.branch();
         // In logarithms until the largest is known, as the likelihoods can all be too small for a float.
         for hypothesis in &mut self.hypotheses {
@@ -124,7 +132,9 @@ impl Estimator {
 
     /// A stamp was too far off to be taken. If that keeps happening, the stamps are noisier than was thought.
     pub fn doubt_stamps(&mut self) {
-        self.stamp_variance = (2.0 * self.stamp_variance).min(MOST_STAMP_VARIANCE);
+        let growth = if self.updates_since_doubt < DOUBTS_ARE_CLOSE_WITHIN { REPEATED_DOUBT } else { LONE_DOUBT };
+        self.stamp_variance = (growth * self.stamp_variance).min(MOST_STAMP_VARIANCE);
+        self.updates_since_doubt = 0;
     }
 
     pub fn stamp_variance(&self) -> f64 {
