@@ -19,6 +19,8 @@ use crate::time::{Era, HostTime, Nanos};
 
 /// Each second is staged this long before its top.
 const LEAD: Nanos = Nanos::millis(20);
+/// Between bursts, for a receiver that answers at once.
+const LISTEN_EVERY_NS: usize = 50_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Timeline {
@@ -69,11 +71,9 @@ impl<M: Model + 'static> Live<M> {
                 stopped.recv_timeout((time - host_clock::host()).to_duration()) == Err(RecvTimeoutError::Timeout)
             };
             for index in (0..).take_while(|&index| lasts_until(timeline.origin + timeline.period.times(index) - LEAD)) {
-                let (mut second, mut heard) = (timeline.calendar.second(index), Vec::new());
+                let mut second = timeline.calendar.second(index);
                 stage(&mut second);
-                // It ends with "would block".
-                let _ = line.read_to_end(&mut heard);
-                model.hear(&heard);
+                listen(&mut model, &mut line);
                 let top = timeline.origin + timeline.period.times(index);
                 let agenda =
                     plan(&mut model, &second, timeline.period).into_iter().map(|(after, deed)| (top + after, deed));
@@ -81,6 +81,7 @@ impl<M: Model + 'static> Live<M> {
                     match deed {
                         Deed::Edge(polarity) => sender.push(RawEdge::Kernel(time, polarity)),
                         Deed::Bytes(bytes) => drop(line.write(&bytes)),
+                        Deed::Listen => listen(&mut model, &mut line),
                     }
                 }
             }
@@ -99,6 +100,15 @@ impl<M: Model + 'static> Live<M> {
 enum Deed {
     Edge(Polarity),
     Bytes(Vec<u8>),
+    Listen,
+}
+
+fn listen(model: &mut impl Model, line: &mut File) {
+    let mut heard = Vec::new();
+    // It ends with "would block".
+    let _ = line.read_to_end(&mut heard);
+    model.hear(&heard);
+    let _ = line.write_all(&model.replies());
 }
 
 /// A second's edges, and its bytes at the line's speed, in order.
@@ -110,6 +120,9 @@ fn plan(model: &mut impl Model, second: &Second, period: Nanos) -> Vec<(Nanos, D
     for chunk in [second.prefix.clone(), model.burst(second)].concat().chunks(16) {
         sent += chunk.len() as i64 * 10 * BILLION / baud;
         deeds.push((sent, Deed::Bytes(chunk.into())));
+    }
+    for after in (sent..BILLION - LEAD.0).step_by(LISTEN_EVERY_NS) {
+        deeds.push((after, Deed::Listen));
     }
     deeds.sort_by_key(|&(after, _)| after);
     deeds.into_iter().map(|(after, deed)| (Nanos(after * (period.0 / 1_000_000) / 1_000), deed)).collect()

@@ -43,7 +43,15 @@ pub struct Pulse {
 /// A receiver: it hears commands at any time, and once a second gives a pulse and a burst of bytes.
 pub trait Model: Send {
     fn baud(&self) -> u32;
+    /// As a USB port does.
+    fn ignores_baud(&self) -> bool {
+        false
+    }
     fn hear(&mut self, bytes: &[u8]);
+    /// What it answers at once, without waiting for its next burst.
+    fn replies(&mut self) -> Vec<u8> {
+        Vec::new()
+    }
     fn lose_power(&mut self);
     fn pulse(&self, second: &Second) -> Option<Pulse>;
     fn burst(&mut self, second: &Second) -> Vec<u8>;

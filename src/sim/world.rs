@@ -13,6 +13,8 @@ use crate::time::{HostTime, Nanos, PtpTime};
 const LEAD: i64 = 20_000_000;
 /// From an edge to the daemon's waking.
 const WAKE: i64 = 100_000;
+/// From a command to the start of a reply that is given at once.
+const REPLY_DELAY: i64 = 20_000_000;
 const TTY_BUFFER: usize = 4096;
 const REMEMBERED_EDGES: usize = 64;
 
@@ -138,12 +140,29 @@ impl<M: Model> World<M> {
     }
 
     fn transmit(&mut self, top: i64, second: &Second) {
-        let (baud, mut bytes) = (self.model.baud(), [second.prefix.clone(), self.model.burst(second)].concat());
+        let mut bytes = [second.prefix.clone(), self.model.burst(second)].concat();
         for _ in 0..second.garbled.min(bytes.len()) {
             let place = self.random.usize(..bytes.len());
             bytes[place] ^= self.random.u8(1..);
         }
-        self.line_free = self.line_free.max(top + second.latency);
+        self.put_on_line(top + second.latency, &bytes);
+    }
+
+    fn send_to_receiver(&mut self, bytes: &[u8]) {
+        let rates_agree = self.baud == self.model.baud() || self.model.ignores_baud();
+        if !rates_agree || self.staged.powered_off {
+            return;
+        }
+        self.model.hear(bytes);
+        let replies = self.model.replies();
+        if !replies.is_empty() {
+            self.put_on_line(self.now + REPLY_DELAY, &replies);
+        }
+    }
+
+    fn put_on_line(&mut self, earliest: i64, bytes: &[u8]) {
+        let baud = self.model.baud();
+        self.line_free = self.line_free.max(earliest);
         for chunk in bytes.chunks(self.host.fifo) {
             self.line_free += chunk.len() as i64 * 10 * BILLION / i64::from(baud);
             self.schedule(self.line_free, Happening::Bytes(chunk.into(), baud));
@@ -210,7 +229,9 @@ impl<M: Model> World<M> {
                 self.unread_edges.push(edge);
             }
             Happening::Bytes(..) if self.staged.unplugged || self.unread_bytes.len() >= TTY_BUFFER => {}
-            Happening::Bytes(bytes, baud) if baud == self.baud => self.unread_bytes.extend(bytes),
+            Happening::Bytes(bytes, baud) if baud == self.baud || self.model.ignores_baud() => {
+                self.unread_bytes.extend(bytes)
+            }
             Happening::Bytes(bytes, _) => self.unread_bytes.extend(bytes.iter().map(|_| self.random.u8(..))),
             Happening::Step(by) => {
                 self.host.adjust(at, by, self.host.slew_ppm);
@@ -270,6 +291,7 @@ impl<M: Model> World<M> {
         let Some(engine) = &mut self.engine else { return };
         let (now, mut actions) = (self.host.monotonic(self.now), Vec::new());
         engine.handle(now, event, &mut actions);
+        let wants_other_edge = engine.wants_other_edge();
         if let Some(recording) = &mut self.recording {
             recording.step(now, event, &actions);
         }
@@ -278,17 +300,14 @@ impl<M: Model> World<M> {
                 log::debug!("sent at {}: {}", Nanos(self.now), bytes.escape_ascii());
             }
             match action {
-                Action::Send(bytes) if self.baud == self.model.baud() && !self.staged.powered_off => {
-                    self.model.hear(&bytes)
-                }
-                Action::Send(_) => {}
+                Action::Send(bytes) => self.send_to_receiver(&bytes),
                 Action::SetBaud(baud) => (self.baud, self.unread_bytes) = (baud, Vec::new()),
                 Action::SavePosition(serial, position) => drop(self.setup.saved_positions.insert(serial, position)),
                 Action::Verdict(verdict) => {
                     let stamp = verdict.outcome.ok().map(|sample| sample.edge.stamp.nanos());
                     let edge = self.recent.iter().find(|edge| Some(edge.stamp) == stamp).copied();
                     self.outcomes.push(Outcome { verdict, edge, steps: self.steps });
-                    self.sees_other_edge = engine.wants_other_edge();
+                    self.sees_other_edge = wants_other_edge;
                 }
             }
         }
