@@ -78,7 +78,8 @@ impl Leaps {
                 if leap.is_plausible() {
                     self.unchecked = Some(leap);
                 }
-                before == after
+                // Once the count has moved on, "no change" confirms the announced leap.
+                before == after && self.announced.is_none_or(|announced| announced.after != before)
             }
         };
         self.denials = if denies_any_leap { self.denials.saturating_add(1) } else { 0 };
