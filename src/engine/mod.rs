@@ -209,7 +209,7 @@ impl Engine {
     /// Takes the latest time message to be as prompt as a timed reply would have shown.
     pub fn assume_link_timed(&mut self) {
         if let Some(LastMessage { arrived, .. }) = self.last_message.filter(|_| self.awaits_link_proof) {
-            self.pairing.echo(Echo { asked: arrived, answered: arrived, behind: Some(arrived) });
+            self.pairing.echo(Echo { asked: arrived, answered: arrived, behind: Some(arrived), at_once: false });
         }
     }
 

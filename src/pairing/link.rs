@@ -10,6 +10,9 @@
 //! - It carries the reply to an *early* question, asked 0.2 s or more into the second before, and the receiver is known
 //!   to answer with its bursts. Without that knowledge it could be an answer given at once, just behind a late burst.
 //!
+//! A receiver that always answers at once proves nothing by a reply to a question from before the pulse. The message
+//! should not have overtaken that reply, and did so only if something held both back.
+//!
 //! Questions are late at first. Some firmware puts a late question off until the burst after next. That proves nothing
 //! of the line, but it does show that replies come with bursts, and early questions then take every other turn.
 
@@ -76,14 +79,18 @@ impl Link {
         let earliest = if self.answers_with_bursts(top) { BURST_STARTS_BY } else { LATE_FROM };
         let telling_moments = top - Nanos::SECOND + earliest..=top;
         self.echoes.iter().filter(|echo| echo.behind == Some(arrived)).any(|echo| {
+            if echo.at_once && echo.asked < top {
+                return false;
+            }
             let with_the_next_burst = telling_moments.contains(&echo.asked) && came_with_a_burst(echo);
             with_the_next_burst || echo.answered - echo.asked < SHORT_TRIP
         })
     }
 
     fn answers_with_bursts(&self, top: Monotonic) -> bool {
-        let is_recent_and_late =
-            |echo: &&Echo| top - echo.asked < REMEMBERED_FOR && into_second(echo.asked, top) >= LATE_FROM;
+        let is_recent_and_late = |echo: &&Echo| {
+            !echo.at_once && top - echo.asked < REMEMBERED_FOR && into_second(echo.asked, top) >= LATE_FROM
+        };
         let latest = self.echoes.iter().rev().filter(is_recent_and_late).take(LATE_REPLIES_NEEDED);
         latest.filter(|echo| came_with_a_burst(echo)).count() == LATE_REPLIES_NEEDED
     }

@@ -109,4 +109,6 @@ pub struct Echo {
     pub answered: Monotonic,
     /// When the time message before the reply arrived.
     pub behind: Option<Monotonic>,
+    /// The receiver never keeps a reply for its next burst of messages.
+    pub at_once: bool,
 }

@@ -96,7 +96,12 @@ impl Driver for NovatelDriver {
         if frame.kind == Kind::Prompt
             && let Some(asked) = self.prompts.heard(context.now)
         {
-            context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
+            context.out.push(Output::Echo(Echo {
+                asked,
+                answered: frame.arrived,
+                behind: self.last_time_message,
+                at_once: false,
+            }));
         }
         if let Some(identity) = version::identity_in(frame) {
             self.hear_identity(identity);

@@ -99,7 +99,12 @@ impl Driver for OncoreDriver {
         if !matches!(message, Message::Fix(_) | Message::Traim(_))
             && let Some(asked) = self.queue.answered(id, context.now)
         {
-            context.out.push(Output::Echo(Echo { asked, answered: frame.arrived, behind: self.last_time_message }));
+            context.out.push(Output::Echo(Echo {
+                asked,
+                answered: frame.arrived,
+                behind: self.last_time_message,
+                at_once: false,
+            }));
         }
         // Probes that set another value may be on their way, so this reply need not show the setting as it will be.
         let may_be_outdated = self.queue.support.has_probed(id);
