@@ -69,11 +69,12 @@ impl Session {
         if only_asks {
             search.ask_only();
         }
-        let end = started + if only_asks && settings.baud.is_some() { SEARCH_ONE_RATE_FOR } else { SEARCH_FOR };
+        let mut end = started + if only_asks && settings.baud.is_some() { SEARCH_ONE_RATE_FOR } else { SEARCH_FOR };
         let mut outputs = Vec::new();
         while host_clock::monotonic() < end {
-            if only_asks && search.heard == Heard::Nmea {
-                break;
+            // Asking cannot end NMEA mode, but a receiver may still answer between its sentences.
+            if search.heard == Heard::Tsip || (only_asks && search.heard == Heard::Nmea) {
+                end = end.min(host_clock::monotonic() + SEARCH_ONE_RATE_FOR);
             }
             if let Some(presumed) = search.presumed(host_clock::monotonic()) {
                 let protocol = presumed.family.maintenance(presumed, self).confirm_protocol(presumed)?;

@@ -179,6 +179,7 @@ impl From<Heard> for Reason {
             Heard::Nothing => Self::ReceiverSilent,
             Heard::Garbage => Self::Garbage,
             Heard::Nmea => Self::Nmea,
+            Heard::Tsip => Self::Tsip,
             Heard::Receiver => Self::NoMessage,
         }
     }

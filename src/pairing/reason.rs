@@ -37,8 +37,10 @@ reasons! {
         "Check the receiver's power, and that its transmit line reaches the host's receive line.";
     Garbage "garbage" "the bytes on the serial port are no known protocol"
         "Check `baud` and `receiver`, and the signal levels: bare boards use logic levels, not RS-232.";
-    Nmea "nmea" "the receiver is speaking NMEA"
-        "Without `passive`, an Oncore is switched to binary. Other makes are not supported.";
+    Nmea "nmea" "the receiver speaks only NMEA, which is not supported"
+        "An Oncore or a u-blox is switched to binary when ppsfeed runs, unless `passive` is set or its receive line is not connected. For other makes, use gpsd.";
+    Tsip "tsip" "the receiver speaks Trimble's TSIP, which is not supported"
+        "Use gpsd, or the time daemon's own Trimble driver.";
     NoMessage "no_message" "no time message arrived for this second"
         "If it lasts, check the cable for noise. With `passive`, have the receiver send its time message every second.";
     SettingUp "setting_up" "the receiver's settings are not confirmed yet"

@@ -12,6 +12,8 @@ pub enum Kind {
     Prompt,
     /// Free text, which has no checksum and so could be noise.
     Remark,
+    /// A packet of Trimble's protocol, which no family speaks. It has no checksum either.
+    Tsip,
 }
 
 impl Kind {

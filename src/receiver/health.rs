@@ -67,6 +67,7 @@ pub enum Heard {
     Nothing,
     Garbage,
     Nmea,
+    Tsip,
     Receiver,
 }
 

@@ -6,9 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::family::{Family, Protocol};
 use super::frame::Scan;
 use super::settings::ReceiverSettings;
-use super::{FAMILIES, sentence};
+use super::{FAMILIES, sentence, tsip};
 
-/// Looks for a sentence, or a frame of any family. No two of them start with the same byte.
+/// Looks for a sentence, a TSIP packet, or a frame of any family. No two of them start with the same byte.
 pub fn scan(bytes: &[u8]) -> Scan {
     for family in FAMILIES {
         let found = family.scan(bytes);
@@ -16,7 +16,10 @@ pub fn scan(bytes: &[u8]) -> Scan {
             return found;
         }
     }
-    sentence::scan(bytes)
+    match sentence::scan(bytes) {
+        Scan::Junk => tsip::scan(bytes),
+        found => found,
+    }
 }
 
 pub fn family_named(key: &str) -> Option<&'static dyn Family> {

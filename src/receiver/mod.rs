@@ -22,6 +22,7 @@ mod sentence;
 mod settings;
 #[cfg(test)]
 mod tests;
+mod tsip;
 
 pub use connection::Receiver;
 pub use driver::{Context, Discovery, Driver, Output};
@@ -32,6 +33,7 @@ pub use health::{Antenna, Health, Heard, Identity, Row, SatelliteSignal, SignRes
 pub use lookup::{allowed_families, family_named, scan};
 pub use position::{MILLIARCSECONDS_PER_DEGREE, Position, PositionError};
 pub use report::{Correction, Echo, Integrity, Label, LeapNotice, PulseShape, Report, SetupState};
+pub use sentence::is_nmea;
 pub use settings::{
     CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, ReceiverSettings, SavedPositions, TRAIM_LIMIT_NS,
 };

@@ -1,11 +1,12 @@
 //! Finds the receiver's baud rate and protocol.
 //!
 //! Each turn sends one probe, made of every allowed family's questions, and listens. The first rate is the likeliest, so
-//! the search returns to it after every two others. It ends at the first frame that shows a protocol.
+//! the search returns to it every few seconds. It stays at a rate where it hears a protocol that it cannot use: that rate is
+//! right, and a reply may be waiting behind much NMEA. It ends at the first frame that shows a family's protocol.
 
 use super::driver::{Discovery, Output};
 use super::family::{Attempt, Evidence, Family, Protocol};
-use super::frame::Frame;
+use super::frame::{Frame, Kind};
 use super::health::Heard;
 use super::sentence;
 use super::settings::ReceiverSettings;
@@ -15,12 +16,25 @@ use crate::time::{Monotonic, Nanos};
 pub const USUAL_BAUD: u32 = 9600;
 /// The rate in the NMEA 0183 standard.
 pub const NMEA_BAUD: u32 = 4800;
-/// Tried in turn, with a return to the first rate after each pair.
-const OTHER_BAUDS: [u32; 6] = [NMEA_BAUD, 115_200, USUAL_BAUD, 19_200, 38_400, 57_600];
-/// The first rate, and a pair of others.
-const TURNS_IN_A_ROUND: usize = 3;
 /// How long a turn lasts. A receiver may answer only with its next second's messages, which take up to 0.3 s.
 const DWELL: Nanos = Nanos::millis(2_200);
+/// Enough for a receiver that answers at once, or that sends something every second.
+const SHORT_DWELL: Nanos = Nanos::millis(1_100);
+/// The turns after the first, over and over. `None` is the first rate. 38400 is the other common factory setting.
+const TURNS: [(Option<u32>, Nanos); 10] = [
+    (Some(NMEA_BAUD), SHORT_DWELL),
+    (Some(38_400), SHORT_DWELL),
+    (Some(115_200), DWELL),
+    (None, DWELL),
+    (Some(USUAL_BAUD), DWELL),
+    (Some(19_200), DWELL),
+    (None, DWELL),
+    (Some(38_400), DWELL),
+    (Some(57_600), DWELL),
+    (None, DWELL),
+];
+/// With a configured rate, one turn in this many is at NMEA's, in case the receiver is in that mode.
+const NMEA_TURN_EVERY: usize = 3;
 /// Probes at the old rate after a receiver falls silent: a stall or a reboot is likelier than a new rate.
 const PROBES_AFTER_SILENCE: usize = 8;
 /// Fewer are sent if bytes come that make no sense at that rate.
@@ -46,8 +60,20 @@ pub struct Search {
     lost: Option<Protocol>,
     /// A receiver has answered, but not in a way that shows its protocol.
     presumed: Option<Protocol>,
+    /// NMEA or TSIP has been heard in this turn.
+    rate_is_right: bool,
+    nmea_exit: NmeaExit,
     probes: usize,
     turn: usize,
+}
+
+/// A receiver that is told at NMEA's rate to leave NMEA mode goes to the usual rate, and the search follows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum NmeaExit {
+    Untried,
+    Following,
+    /// NMEA at its own rate is now taken to be another make's, which may yet answer there.
+    Tried,
 }
 
 impl Search {
@@ -63,6 +89,8 @@ impl Search {
             first_baud: baud,
             lost,
             presumed: None,
+            rate_is_right: false,
+            nmea_exit: NmeaExit::Untried,
             probes: 0,
             turn: 0,
         }
@@ -87,13 +115,21 @@ impl Search {
         if now < self.deadline {
             return;
         }
-        if self.probes > 0 && !self.waits_for_lost_receiver() {
+        let mut dwell = DWELL;
+        if self.nmea_exit == NmeaExit::Following {
+            self.nmea_exit = NmeaExit::Tried;
+            self.first_baud = USUAL_BAUD;
+            self.turn = 0;
+            self.switch(USUAL_BAUD, out);
+        } else if self.probes > 0 && !self.rate_is_right && !self.waits_for_lost_receiver() {
             self.lost = None;
-            let baud = self.next_baud(settings);
+            let (baud, length) = self.next_turn(settings);
             self.switch(baud, out);
+            dwell = length;
         }
+        self.rate_is_right = false;
         self.probes += 1;
-        self.deadline = now + DWELL;
+        self.deadline = now + dwell;
         let probe = self.probe();
         self.lines_sent.retain(|&sent| now - sent < DWELL.times(3));
         for &byte in &probe {
@@ -117,8 +153,17 @@ impl Search {
         out: &mut Vec<Output>,
     ) -> Option<Protocol> {
         if sentence::is_nmea(frame) {
-            self.heard = Heard::Nmea;
-            self.leave_nmea(settings, now, out);
+            self.heard = self.heard.max(Heard::Nmea);
+            // Once a turn is enough.
+            if !self.rate_is_right {
+                self.leave_nmea(settings, now, out);
+            }
+            self.rate_is_right = true;
+            return None;
+        }
+        if frame.kind == Kind::Tsip {
+            self.heard = Heard::Tsip;
+            self.rate_is_right = true;
             return None;
         }
         let family = *self.families.iter().find(|family| family.owns(frame))?;
@@ -152,30 +197,26 @@ impl Search {
         }
         let Some(command) = self.command_to_leave_nmea(self.baud, settings) else { return };
         out.push(Output::Send(command.to_vec()));
-        if self.baud == NMEA_BAUD && self.deadline > now + TIME_TO_SEND {
+        if self.baud == NMEA_BAUD && self.nmea_exit == NmeaExit::Untried {
             log::info!("heard NMEA at {NMEA_BAUD} baud; asking the receiver to speak its binary protocol");
-            // The next turn starts a round, at the rate that the receiver goes to.
-            self.first_baud = USUAL_BAUD;
-            self.turn = TURNS_IN_A_ROUND - 1;
+            self.nmea_exit = NmeaExit::Following;
             self.deadline = now + TIME_TO_SEND;
         }
     }
 
-    fn next_baud(&mut self, settings: &ReceiverSettings) -> u32 {
+    /// Its rate and its length.
+    fn next_turn(&mut self, settings: &ReceiverSettings) -> (u32, Nanos) {
+        let turn = self.turn;
         self.turn += 1;
-        let round = self.turn / TURNS_IN_A_ROUND;
-        let place = self.turn % TURNS_IN_A_ROUND;
-        if place == 0 {
-            return self.first_baud;
-        }
+        let Some(fixed) = settings.baud else {
+            let (baud, dwell) = TURNS[turn % TURNS.len()];
+            return (baud.unwrap_or(self.first_baud), dwell);
+        };
         let may_be_in_nmea_mode = self.command_to_leave_nmea(NMEA_BAUD, settings).is_some();
-        match settings.baud {
-            Some(_) if place == 1 && may_be_in_nmea_mode => NMEA_BAUD,
-            Some(fixed) => fixed,
-            None => {
-                let others_tried = round * (TURNS_IN_A_ROUND - 1) + place - 1;
-                OTHER_BAUDS[others_tried % OTHER_BAUDS.len()]
-            }
+        match turn % NMEA_TURN_EVERY {
+            0 if may_be_in_nmea_mode => (NMEA_BAUD, DWELL),
+            0 | 1 => (fixed, DWELL),
+            _ => (self.first_baud, DWELL),
         }
     }
 

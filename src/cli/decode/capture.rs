@@ -1,7 +1,7 @@
 //! Gives each frame of a capture to its family's decoder. A capture may hold several families' frames.
 
 use crate::receiver::decoding::{Decoded, Decoder};
-use crate::receiver::{self, FAMILIES, Family, Frame, FrameCounts, Framer};
+use crate::receiver::{self, FAMILIES, Family, Frame, FrameCounts, Framer, Heard, Kind};
 use crate::time::Monotonic;
 
 /// A capture has no arrival times.
@@ -12,12 +12,13 @@ type Decoders = Vec<(&'static dyn Family, Box<dyn Decoder>)>;
 pub struct CaptureDecoder {
     framer: Framer,
     decoders: Decoders,
+    heard: Heard,
 }
 
 impl Default for CaptureDecoder {
     fn default() -> Self {
         let decoders = FAMILIES.iter().map(|&family| (family, family.decoder())).collect();
-        Self { framer: Framer::new(receiver::scan), decoders }
+        Self { framer: Framer::new(receiver::scan), decoders, heard: Heard::Nothing }
     }
 }
 
@@ -26,6 +27,7 @@ impl CaptureDecoder {
         let mut decoded = Vec::new();
         self.framer.push(bytes, NO_TIME);
         while let Some(frame) = self.framer.next(NO_TIME) {
+            self.heard = self.heard.max(protocol_heard(frame));
             decode(frame, &mut self.decoders, &mut decoded);
         }
         decoded
@@ -35,6 +37,7 @@ impl CaptureDecoder {
     pub fn finish(&mut self) -> Vec<Decoded> {
         let mut decoded = Vec::new();
         while let Some(frame) = self.framer.next_at_end() {
+            self.heard = self.heard.max(protocol_heard(frame));
             decode(frame, &mut self.decoders, &mut decoded);
         }
         for (_, decoder) in &mut self.decoders {
@@ -47,8 +50,25 @@ impl CaptureDecoder {
         self.framer.counts()
     }
 
+    /// The most useful kind of frame so far.
+    pub fn heard(&self) -> Heard {
+        self.heard
+    }
+
     pub fn conclusions(&self) -> Vec<String> {
         self.decoders.iter().filter_map(|(_, decoder)| decoder.conclusion()).collect()
+    }
+}
+
+fn protocol_heard(frame: Frame) -> Heard {
+    match frame.kind {
+        Kind::Tsip => Heard::Tsip,
+        Kind::Message => Heard::Receiver,
+        Kind::Sentence if receiver::is_nmea(frame) => Heard::Nmea,
+        Kind::Sentence if FAMILIES.iter().any(|family| family.owns(frame) && family.recognise(frame).is_some()) => {
+            Heard::Receiver
+        }
+        Kind::Sentence | Kind::Prompt | Kind::Remark => Heard::Nothing,
     }
 }
 

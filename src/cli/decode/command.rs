@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use super::capture::CaptureDecoder;
 use super::output;
 use crate::cli::{Outcome, in_file, remark};
-use crate::receiver::FrameCounts;
+use crate::pairing::Reason;
+use crate::receiver::{FrameCounts, Heard};
 use crate::support::capture::{Capture, Form};
 use crate::time::Era;
 
@@ -58,7 +59,10 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         if args.json { remark(&line) } else { writeln!(out, "{line}")? }
     }
     out.flush()?;
-    if frames == 0 && skipped_bytes > 0 && !has_shown_any {
+    if matches!(decoder.heard(), Heard::Nmea | Heard::Tsip) {
+        let reason = Reason::from(decoder.heard());
+        remark(&format!("In this capture {}. {}", reason.cause(), reason.fix()));
+    } else if frames == 0 && skipped_bytes > 0 && !has_shown_any {
         remark(&format!("No receiver's message was found. {}", likely_cause(form, bad_checksums)));
     }
     Ok(0)

@@ -14,6 +14,7 @@ mod pulses;
 mod recordings;
 mod setup;
 mod start_log;
+mod unsupported;
 
 use std::ops::Range;
 
