@@ -26,7 +26,7 @@ use crate::daemon::state::PositionFileError;
 use crate::support::logging;
 use crate::support::text::printable;
 
-/// Feeds corrected, vouched-for 1PPS from Motorola Oncore and NovAtel receivers to chrony, ntpd and PTP
+/// Feeds corrected, vouched-for 1PPS from u-blox, Motorola Oncore and NovAtel receivers to chrony, ntpd and PTP
 #[derive(Parser)]
 #[command(name = "ppsfeed", version)]
 struct Cli {

@@ -16,6 +16,7 @@ mod labels;
 mod leaps;
 mod link;
 mod reason;
+mod spoofing;
 mod tracker;
 mod validation;
 mod verdict;
@@ -33,6 +34,7 @@ use labels::{Labels, Paired};
 use leaps::Leaps;
 use link::Link;
 pub use reason::{Reason, Withheld};
+use spoofing::SpoofingLatch;
 use tracker::{Pulse, PulseTracker};
 use validation::{ValidatedReport, Validator};
 pub use verdict::{Sample, Verdict};
@@ -69,6 +71,7 @@ pub struct PairingSettings {
 pub struct Pairing {
     settings: PairingSettings,
     validator: Validator,
+    spoofing: SpoofingLatch,
     leaps: Leaps,
     edges: Edges,
     extra_edges: ExtraEdgeWatch,
@@ -93,6 +96,7 @@ impl Pairing {
             leaps: Leaps::new(settings.era, table),
             settings,
             validator: Validator::default(),
+            spoofing: SpoofingLatch::default(),
             edges: Edges::default(),
             extra_edges: ExtraEdgeWatch::default(),
             tracker: PulseTracker::default(),
@@ -109,7 +113,8 @@ impl Pairing {
         }
     }
 
-    pub fn report(&mut self, report: Report) {
+    pub fn report(&mut self, mut report: Report) {
+        report.integrity = self.spoofing.apply(report.integrity, report.arrived);
         let second = self.leaps.resolve(report.label, report.leap_notice_awaited);
         let gps = second.ok().map(|second| second.gps);
         let validated = self.validator.validate(report, second, self.settings.allow_no_traim);

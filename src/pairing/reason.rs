@@ -48,7 +48,7 @@ reasons! {
     NoReply "no_reply" "the receiver does not answer commands"
         "Connect the host's transmit line to the receiver, or set `passive`.";
     SettingRefused "setting_refused" "the receiver will not take a setting that timing depends on"
-        "`ppsfeed status` names the command. `ppsfeed receiver reset` may clear it.";
+        "`ppsfeed status` names the command. On an Oncore `ppsfeed receiver reset` may clear it, and on a u-blox a power cycle.";
     LocalTime "local_time" "the receiver is set to show local time"
         "Clear its GMT offset, for example with `ppsfeed receiver reset`.";
     HundredPps "hundred_pps" "the pulse input sees far more than one edge a second, as in 100PPS mode"
@@ -71,6 +71,18 @@ reasons! {
         "Wait a few minutes; then check the antenna.";
     OffsetUncertain "offset_uncertain" "the receiver's clock offset is too uncertain to apply"
         "Check the antenna, or raise `traim_limit`. An offset over 1 us is applied only for a known NovAtel: if you have measured that the pulse has it, set `trust_clock_offset`.";
+    FixMissing "fix_missing" "the message with this second's fix was lost"
+        "If it recurs, check the cable for noise. With `passive`, have the receiver send NAV-STATUS every second.";
+    TimeInaccurate "time_inaccurate" "the receiver puts its own error above `traim_limit`"
+        "Check the antenna's view of the sky, and whether it has moved from the held position; or raise `traim_limit`.";
+    PulseUnlocked "pulse_unlocked" "the receiver's pulse is not locked to the satellites' time"
+        "Wait a minute; then check the antenna.";
+    Spoofed "spoofed" "the receiver has seen spoofing in the last ten minutes"
+        "Check this server against another. Time is served again ten minutes after the last report, or when ppsfeed is restarted.";
+    TimTpMissing "tim_tp_missing" "no TIM-TP named this pulse"
+        "If it recurs, check the cable for noise. With `passive`, have the receiver send TIM-TP and a pulse every second.";
+    QErrTooLarge "q_err_too_large" "qErr is larger than the receiver's clock can cause"
+        "Nothing, if it is rare. Otherwise please report it, with a recording.";
     BadLabel "bad_label" "the time message has a field out of range"
         "If it recurs, check the cable for noise.";
     UtcUnknown "utc_unknown" "the receiver does not know the UTC offset yet"

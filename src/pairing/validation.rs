@@ -2,7 +2,7 @@
 
 use super::leaps::LabelledSecond;
 use super::{Reason, Withheld, checks};
-use crate::receiver::{Correction, Integrity, Report, SetupState};
+use crate::receiver::{Correction, Integrity, NoCorrection, Report, SetupState};
 use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// A report with nothing against it: "the pulse before me was at this second, this late".
@@ -51,6 +51,9 @@ impl Validator {
         match report.correction {
             Correction::This(lateness) => Ok(ValidatedReport { report, second, lateness, forecast: None }),
             Correction::None => Ok(ValidatedReport { report, second, lateness: Nanos::ZERO, forecast: None }),
+            Correction::Unknown(NoCorrection::PreviousSecond) => Err(Reason::NoSawtooth.into()),
+            Correction::Unknown(NoCorrection::MessageLost) => Err(Reason::TimTpMissing.into()),
+            Correction::Unknown(NoCorrection::TooLarge) => Err(Reason::QErrTooLarge.into()),
             Correction::Next { .. } => {
                 let forecast = earlier_forecast
                     .filter(|forecast| checks::forecast_is_from_the_second_before(forecast, second.gps))

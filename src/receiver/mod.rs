@@ -23,6 +23,7 @@ mod settings;
 #[cfg(test)]
 mod tests;
 mod tsip;
+pub mod ublox;
 
 pub use connection::Receiver;
 pub use driver::{Context, Discovery, Driver, Output};
@@ -32,15 +33,17 @@ pub use framer::{FrameCounts, Framer};
 pub use health::{Antenna, Health, Heard, Identity, Row, SatelliteSignal, SignResult, Solution, TRAIM_UNKNOWN_WARNING};
 pub use lookup::{allowed_families, family_named, scan};
 pub use position::{MILLIARCSECONDS_PER_DEGREE, Position, PositionError};
-pub use report::{Correction, Echo, Integrity, Label, LeapNotice, PulseShape, Report, SetupState};
+pub use report::{Correction, Echo, Integrity, Label, LeapNotice, NoCorrection, PulseShape, Report, SetupState};
 pub use sentence::is_nmea;
 pub use settings::{
     CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, PulseMode, ReceiverSettings, SavedPositions, TRAIM_LIMIT_NS,
 };
 
 /// Probes go out in this order, and a frame goes to the first family that owns it.
+/// A probe with no line end goes first, so that it cannot spoil the next command to a receiver that reads lines.
 #[rustfmt::skip]
 pub static FAMILIES: &[&dyn Family] = &[
+    &ublox::Ublox,
     &oncore::Oncore,
     &novatel::Novatel,
 ];

@@ -59,6 +59,12 @@ pub enum Integrity {
     ClockSettling,
     /// The receiver's clock offset comes with no believable uncertainty.
     OffsetUncertain,
+    /// The message that tells of this second's fix did not arrive.
+    FixMissing,
+    /// The receiver's own estimate of its error is over the limit.
+    TimeInaccurate,
+    PulseUnlocked,
+    Spoofed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,11 +85,20 @@ pub enum Correction {
     /// Of the pulse that this report labels.
     This(Nanos),
     /// Of the pulse after it, from a message of its own that arrived at `told`.
-    Next {
-        lateness: Nanos,
-        told: Monotonic,
-    },
+    Next { lateness: Nanos, told: Monotonic },
+    /// None is needed, or the receiver gives none.
     None,
+    /// There should be one, and there is not.
+    Unknown(NoCorrection),
+}
+
+/// Why a pulse has no correction, from a receiver whose corrections name their pulse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoCorrection {
+    /// The pulse was scheduled in a second that was bad, late or not heard.
+    PreviousSecond,
+    MessageLost,
+    TooLarge,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

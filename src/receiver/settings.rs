@@ -50,6 +50,8 @@ pub struct ReceiverSettings {
     pub position: Option<Position>,
     /// The pulse has the clock offset that a TIME log reports, even if the receiver is not known to be genuine.
     pub trust_clock_offset: bool,
+    /// The pulse comes from an oscillator that the receiver disciplines, so it is neither set up nor corrected.
+    pub external_pulse: bool,
 }
 
 impl Default for ReceiverSettings {
@@ -68,6 +70,7 @@ impl Default for ReceiverSettings {
             atmosphere: None,
             position: None,
             trust_clock_offset: false,
+            external_pulse: false,
         }
     }
 }
@@ -90,6 +93,7 @@ impl ReceiverSettings {
             atmosphere,
             position,
             trust_clock_offset,
+            external_pulse,
         } = *self;
         let default = Self::default();
         let keys = [
@@ -103,6 +107,7 @@ impl ReceiverSettings {
             ("longitude", position.is_some()),
             ("height", position.is_some()),
             ("trust_clock_offset", trust_clock_offset),
+            ("external_pulse", external_pulse),
         ];
         keys.into_iter().filter(|&(_, is_set)| is_set).map(|(key, _)| key).collect()
     }

@@ -47,6 +47,8 @@ struct ReceiverSettings {
     atmosphere: Option<u8>,
     position: Option<Position>,
     trust_clock_offset: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    external_pulse: bool,
 }
 
 /// Lengths of time are in nanoseconds.
@@ -215,6 +217,7 @@ impl From<receiver::ReceiverSettings> for ReceiverSettings {
             atmosphere,
             position,
             trust_clock_offset,
+            external_pulse,
         } = live;
         Self {
             family: family.map(Family),
@@ -230,6 +233,7 @@ impl From<receiver::ReceiverSettings> for ReceiverSettings {
             atmosphere,
             position: position.map(Into::into),
             trust_clock_offset,
+            external_pulse,
         }
     }
 }
@@ -250,6 +254,7 @@ impl From<ReceiverSettings> for receiver::ReceiverSettings {
             atmosphere: stored.atmosphere,
             position: stored.position.map(Into::into),
             trust_clock_offset: stored.trust_clock_offset,
+            external_pulse: stored.external_pulse,
         }
     }
 }

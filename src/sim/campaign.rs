@@ -8,7 +8,7 @@ pub use super::episode::RECOVERY_LIMIT;
 use super::episode::{Circumstances, Episode};
 use super::faults::Fault;
 use super::latency::Latency;
-use super::random_receivers::{random_novatel, random_oncore};
+use super::random_receivers::{random_novatel, random_oncore, random_ublox};
 use super::world::{Outcome, World};
 use super::{BILLION, Calendar, Host, Model, Second};
 use crate::engine::EngineSettings;
@@ -24,6 +24,8 @@ const BACKGROUND_LOSS: f64 = 0.05;
 const SECONDS_A_LOST_MESSAGE_COSTS: i64 = 2;
 /// No sample comes this many seconds after its pulse.
 const REMEMBERED_SECONDS: usize = 8;
+/// Runs. It shares no factor with the 2 and 3 by which the seed chooses other things.
+const UBLOX_ONE_IN: u64 = 5;
 /// 1 July 2030.
 const MIDNIGHT: i64 = 1_909_094_400;
 
@@ -62,7 +64,7 @@ struct Trial {
     calendar: Calendar,
     host: Host,
     setup: EngineSettings,
-    is_oncore: bool,
+    is_novatel: bool,
     loses_messages: bool,
     /// The second being played.
     index: i64,
@@ -87,11 +89,16 @@ pub fn run(seed: u64, tally: &mut Tally) {
         setup.leap_table = LeapTable::parse(&list).unwrap_or_default();
     }
     let (host, is_oncore) = (random_host(start, &mut random), random.u8(..5) < 3);
+    let is_ublox = seed % UBLOX_ONE_IN == UBLOX_ONE_IN - 1;
+    let is_novatel = !is_oncore && !is_ublox;
     let calendar = Calendar { start, leap };
     let loses_messages = random.u8(..4) == 0;
     let mut trial =
-        Trial { seed, random, calendar, host, setup, is_oncore, loses_messages, index: 0, staged: VecDeque::new() };
-    if is_oncore {
+        Trial { seed, random, calendar, host, setup, is_novatel, loses_messages, index: 0, staged: VecDeque::new() };
+    if is_ublox {
+        let model = random_ublox(&trial.setup.receiver, &mut trial.random);
+        trial.play(model, tally);
+    } else if is_oncore {
         let model = random_oncore(&mut trial.setup.receiver, &mut trial.random);
         trial.play(model, tally);
     } else {
@@ -149,7 +156,7 @@ impl Trial {
         let mut world = World::new(model, self.host, self.setup.clone(), self.seed);
         let circumstances = Circumstances {
             passive: self.setup.receiver.passive,
-            is_novatel: !self.is_oncore,
+            is_novatel: self.is_novatel,
             sees_both_edges: self.host.both_edges,
             can_be_paused: self.host.ptp_delay.is_none(),
         };
@@ -218,11 +225,11 @@ impl Trial {
         faults.iter().for_each(|fault| fault.stage(&mut second, &mut self.random));
         if self.loses_messages {
             second.lose_time_message |= self.random.f64() < BACKGROUND_LOSS;
-            second.lose_traim_message |= self.is_oncore && self.random.f64() < BACKGROUND_LOSS;
+            second.lose_traim_message |= !self.is_novatel && self.random.f64() < BACKGROUND_LOSS;
         }
         second.defer_leap_news = index < 6 && self.seed.is_multiple_of(3);
         // A NovAtel vouches for each pulse in that pulse's own log.
-        if !self.is_oncore && second.solution == 0 && !second.no_satellites {
+        if self.is_novatel && second.solution == 0 && !second.no_satellites {
             second.displaced = 0;
         }
         // Half of the hosts follow the leap, a kernel tick late.

@@ -25,6 +25,7 @@ mod random_receivers;
 mod second;
 #[cfg(test)]
 mod tests;
+pub mod ublox;
 pub mod world;
 
 pub use host::Host;

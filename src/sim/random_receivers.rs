@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::novatel::Novatel;
 use super::oncore::{Oncore, Variant};
+use super::ublox::{self, Ublox, settings};
 use crate::receiver::ReceiverSettings;
 use crate::time::Nanos;
 
@@ -55,4 +56,31 @@ pub fn random_novatel(options: &ReceiverSettings, random: &mut Rng) -> Novatel {
     let mut model = if options.passive { Novatel::broadcasting(log) } else { Novatel::new(log.starts_with("TM1")) };
     model.drift = [0, 0, 1_600][random.usize(..3)];
     model
+}
+
+pub fn random_ublox(options: &ReceiverSettings, random: &mut Rng) -> Ublox {
+    use ublox::Variant::{F9p, F9t, F10t, Lea6t, M8t, M10};
+    let variant = [Lea6t, M8t, M8t, F9t, F9t, F9p, F10t, M10][random.usize(..8)];
+    let mut model = Ublox::new(variant).holding();
+    if ![F10t, M10].contains(&variant) && random.u8(..4) == 0 {
+        model = model.on_usb();
+    }
+    model.eras_behind = random.i64(0..=1);
+    model = model.with(settings::TIME_BASE, random.i64(0..=4));
+    if options.passive || random.bool() {
+        model = model.streaming();
+    }
+    if options.passive {
+        return model;
+    }
+    let left_by_last_owner = [
+        (settings::CABLE_DELAY, 420),
+        (settings::USER_DELAY, 7_000),
+        (settings::RISING, 0),
+        (settings::PULSE_ON, 0),
+        (settings::PERIODS[1], 500_000),
+    ];
+    left_by_last_owner
+        .into_iter()
+        .fold(model, |model, (key, value)| if random.u8(..4) == 0 { model.with(key, value) } else { model })
 }

@@ -3,7 +3,7 @@
 use super::Grade::{Failure, Good, Skipped, Warning};
 use super::{Facts, Findings};
 use crate::pairing::{Reason, integrity_is_good};
-use crate::receiver::{Antenna, Integrity, Label, Report, SetupState, TRAIM_UNKNOWN_WARNING};
+use crate::receiver::{Antenna, Correction, Integrity, Label, NoCorrection, Report, SetupState, TRAIM_UNKNOWN_WARNING};
 use crate::time::UtcSecond;
 
 pub fn advice(reason: Reason) -> String {
@@ -128,6 +128,9 @@ fn leftover_settings(facts: &Facts, report: &Report, findings: &mut Findings) {
     match report.setup {
         SetupState::HundredPps => findings.add(grade, "settings", advice(Reason::HundredPps)),
         SetupState::LocalTime => findings.add(grade, "settings", advice(Reason::LocalTime)),
+        _ if settings.passive && report.correction == Correction::Unknown(NoCorrection::MessageLost) => {
+            findings.add(grade, "settings", advice(Reason::TimTpMissing))
+        }
         _ if report.pulse_offset != settings.pulse_offset && may_obey(facts, "pulse_offset") => {
             let offset = report.pulse_offset;
             findings.add(

@@ -32,7 +32,7 @@ pub struct Args {
     /// The port's rate [default: auto]
     #[arg(long, global = true, value_name = "N")]
     baud: Option<String>,
-    /// auto, oncore or novatel [default: auto]
+    /// auto, oncore, novatel or ublox [default: auto]
     #[arg(long, global = true, value_name = "FAMILY")]
     receiver: Option<String>,
     /// Where the daemon keeps positions [default: $STATE_DIRECTORY, else /var/lib/ppsfeed]

@@ -53,6 +53,10 @@ pub fn integrity_is_good(integrity: Integrity, allow_unmonitored: bool) -> Resul
         Integrity::NoFix => Err(Reason::NoFix),
         Integrity::ClockSettling => Err(Reason::ClockSettling),
         Integrity::OffsetUncertain => Err(Reason::OffsetUncertain),
+        Integrity::FixMissing => Err(Reason::FixMissing),
+        Integrity::TimeInaccurate => Err(Reason::TimeInaccurate),
+        Integrity::PulseUnlocked => Err(Reason::PulseUnlocked),
+        Integrity::Spoofed => Err(Reason::Spoofed),
     }
 }
 

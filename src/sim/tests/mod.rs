@@ -14,6 +14,10 @@ mod pulses;
 mod recordings;
 mod setup;
 mod start_log;
+mod ublox;
+mod ublox_captures;
+mod ublox_commands;
+mod ublox_tasks;
 mod unsupported;
 
 use std::ops::Range;

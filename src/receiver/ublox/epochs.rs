@@ -1,0 +1,228 @@
+//! Puts together what a receiver says about each pulse.
+//!
+//! ```text
+//! pulse N-1    NAV-*(N-1), TIM-TP(N)    pulse N    NAV-*(N), TIM-TP(N+1)    pulse N+1
+//! ```
+//!
+//! An epoch is the NAV messages that share a time of week. They label the pulse just gone and say how good the time is.
+//! TIM-TP corrects the next pulse, and comes first or last by generation, so it is matched by the second that it
+//! names. Pulse N was scheduled from solution N-1, so both solutions must be good.
+
+use std::collections::VecDeque;
+
+use super::condition::Fix;
+use super::timing::{GpsSolution, TimePulse, whole_second};
+use crate::receiver::{Correction, Integrity, Label, NoCorrection};
+use crate::time::{ERA, Monotonic, Nanos, WEEK};
+
+/// A message that came longer than this before an epoch is not from the second before it, whatever it names.
+const LAST_SECOND_WITHIN: Nanos = Nanos::millis(1_800);
+/// Epochs closer together than this are a backlog draining. Healthy ones vary by a tenth of a second.
+const DRAINING_BELOW: Nanos = Nanos::millis(880);
+/// This pulse's TIM-TP, the next one's, and one more for when messages come in a heap.
+const PREDICTIONS_KEPT: usize = 3;
+/// After this many epochs without NAV-STATUS it is no longer waited for, and NAV-PVT or NAV-SOL will do.
+const STATUS_STOPPED_AFTER: u8 = 10;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Epoch {
+    second_of_week: i64,
+    /// When its first message was read.
+    pub arrived: Monotonic,
+    pub solution: Option<GpsSolution>,
+    fix_is_good: Option<bool>,
+    has_status: bool,
+    reported: bool,
+}
+
+/// A TIM-TP, as it was heard.
+#[derive(Clone, Copy, Debug)]
+pub struct Prediction {
+    pub pulse: TimePulse,
+    pub arrived: Monotonic,
+    /// Tells which of the pulse's settings were in force.
+    pub pulse_changes: u32,
+}
+
+/// A solution with nothing against it, from which the receiver scheduled the next pulse.
+#[derive(Clone, Copy, Debug)]
+struct GoodSolution {
+    calendar: i64,
+    gps_minus_utc: i64,
+    arrived: Monotonic,
+}
+
+/// What an epoch's messages come to.
+pub struct Findings {
+    pub arrived: Monotonic,
+    pub label: Label,
+    pub integrity: Integrity,
+    pub prediction: Result<Prediction, NoCorrection>,
+}
+
+#[derive(Debug, Default)]
+pub struct Epochs {
+    current: Option<Epoch>,
+    previous: Option<GoodSolution>,
+    predictions: VecDeque<Prediction>,
+    /// It is kept until it has been reported, even if the rest of its epoch is lost.
+    spoofing_seen: bool,
+    /// For how many more epochs NAV-STATUS is waited for. Only it tells of spoofing.
+    status_expected_for: u8,
+    last_had_status: bool,
+}
+
+/// How a message's time of week stands to the current epoch's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Step {
+    Same,
+    Next,
+    Jump,
+}
+
+impl Epochs {
+    /// `None` for a solution between two seconds.
+    pub fn step_to(&self, time_of_week_ms: u32) -> Option<Step> {
+        let second = whole_second(time_of_week_ms)?;
+        Some(match self.current.map(|epoch| (second - epoch.second_of_week).rem_euclid(WEEK)) {
+            Some(0) => Step::Same,
+            Some(1) => Step::Next,
+            _ => Step::Jump,
+        })
+    }
+
+    pub fn begin(&mut self, time_of_week_ms: u32, arrived: Monotonic) {
+        self.last_had_status = self.current.is_some_and(|epoch| epoch.has_status);
+        self.status_expected_for = self.status_expected_for.saturating_sub(1);
+        self.current = whole_second(time_of_week_ms).map(|second_of_week| Epoch {
+            second_of_week,
+            arrived,
+            solution: None,
+            fix_is_good: None,
+            has_status: false,
+            reported: false,
+        });
+    }
+
+    pub fn arrived(&self) -> Option<Monotonic> {
+        self.current.map(|epoch| epoch.arrived)
+    }
+
+    pub fn add_solution(&mut self, solution: GpsSolution) {
+        if let Some(epoch) = &mut self.current {
+            epoch.solution = Some(solution);
+        }
+    }
+
+    pub fn add_fix(&mut self, fix: Fix) {
+        let Some(epoch) = &mut self.current else { return };
+        epoch.fix_is_good = Some(fix.is_good() && epoch.fix_is_good != Some(false));
+        if fix.spoofing.is_some() {
+            epoch.has_status = true;
+            if self.last_had_status {
+                self.status_expected_for = STATUS_STOPPED_AFTER;
+            }
+        }
+    }
+
+    pub fn add_prediction(&mut self, prediction: Prediction) {
+        if whole_second(prediction.pulse.time_of_week_ms).is_none() {
+            return;
+        }
+        let name = |kept: &Prediction| (kept.pulse.week, kept.pulse.time_of_week_ms);
+        self.predictions.retain(|kept| name(kept) != name(&prediction));
+        self.predictions.truncate(PREDICTIONS_KEPT - 1);
+        self.predictions.push_front(prediction);
+    }
+
+    pub fn note_spoofing(&mut self) {
+        self.spoofing_seen = true;
+    }
+
+    /// The current epoch, if it has a label and has not been reported.
+    pub fn unreported(&self) -> Option<Epoch> {
+        self.current.filter(|epoch| epoch.solution.is_some() && !epoch.reported)
+    }
+
+    /// Whether the epoch has said enough about its fix.
+    pub fn is_whole(&self, epoch: &Epoch) -> bool {
+        epoch.has_status || (epoch.fix_is_good.is_some() && self.status_expected_for == 0)
+    }
+
+    /// Whether the epoch to be concluded has gained on the one before it.
+    pub fn is_catching_up(&self) -> bool {
+        let (Some(epoch), Some(previous)) = (self.current, self.previous) else { return false };
+        epoch.arrived - previous.arrived < DRAINING_BELOW
+    }
+
+    /// Ends the current epoch, with whatever has come of it.
+    pub fn conclude(&mut self, accuracy_limit: Nanos) -> Option<Findings> {
+        let epoch = self.unreported()?;
+        let solution = epoch.solution?;
+        self.current = Some(Epoch { reported: true, ..epoch });
+
+        let label = solution.label();
+        let prediction = self.prediction_for(label, epoch.arrived);
+        let mut integrity = self.integrity(&epoch, &solution, accuracy_limit);
+        self.spoofing_seen = false;
+        self.previous = match label {
+            Label::Gps { calendar, gps_minus_utc } if integrity == Integrity::Good => {
+                Some(GoodSolution { calendar, gps_minus_utc, arrived: epoch.arrived })
+            }
+            _ => None,
+        };
+        if integrity == Integrity::Good && self.is_unlocked(prediction.ok(), epoch.arrived) {
+            integrity = Integrity::PulseUnlocked;
+        }
+        Some(Findings { arrived: epoch.arrived, label, integrity, prediction })
+    }
+
+    fn integrity(&self, epoch: &Epoch, solution: &GpsSolution, accuracy_limit: Nanos) -> Integrity {
+        if self.spoofing_seen {
+            Integrity::Spoofed
+        } else if epoch.fix_is_good == Some(false) {
+            Integrity::NoFix
+        } else if !self.is_whole(epoch) {
+            Integrity::FixMissing
+        } else if Nanos(solution.accuracy_ns.into()) > accuracy_limit {
+            Integrity::TimeInaccurate
+        } else {
+            Integrity::Good
+        }
+    }
+
+    /// A lock that is gone by the next TIM-TP may have been lost before this pulse.
+    fn is_unlocked(&self, own: Option<Prediction>, arrived: Monotonic) -> bool {
+        let latest = self.predictions.front().copied().filter(|latest| arrived - latest.arrived < LAST_SECOND_WITHIN);
+        own.into_iter().chain(latest).any(|prediction| !prediction.pulse.locked)
+    }
+
+    fn prediction_for(&self, label: Label, arrived: Monotonic) -> Result<Prediction, NoCorrection> {
+        let Label::Gps { calendar, gps_minus_utc } = label else { return Err(NoCorrection::PreviousSecond) };
+        let is_from_last_second = |heard: Monotonic| (Nanos::ZERO..LAST_SECOND_WITHIN).contains(&(arrived - heard));
+        let previous = self
+            .previous
+            .filter(|previous| previous.calendar + 1 == calendar && is_from_last_second(previous.arrived))
+            .ok_or(NoCorrection::PreviousSecond)?;
+        // Another constellation's weeks may be in another era than GPS's.
+        let names_it = |prediction: &&Prediction| {
+            let named = prediction.pulse.calendar(previous.gps_minus_utc);
+            named.is_some_and(|named| (named - calendar) % ERA == 0) && is_from_last_second(prediction.arrived)
+        };
+        let prediction = self.predictions.iter().find(names_it).ok_or(NoCorrection::MessageLost)?;
+        // No source says how UTC's seconds are named across a leap, and two could share a name.
+        if prediction.pulse.time_base.has_leap_seconds() && previous.gps_minus_utc != gps_minus_utc {
+            return Err(NoCorrection::PreviousSecond);
+        }
+        Ok(*prediction)
+    }
+}
+
+impl Prediction {
+    pub fn correction(&self, largest_q_err_ps: u32, cable_delay_left: Nanos) -> Correction {
+        if self.pulse.q_err_valid && self.pulse.q_err_ps.unsigned_abs() > largest_q_err_ps {
+            return Correction::Unknown(NoCorrection::TooLarge);
+        }
+        Correction::This(self.pulse.lateness() + cable_delay_left)
+    }
+}
