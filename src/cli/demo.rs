@@ -8,6 +8,7 @@ use std::os::unix::fs::PermissionsExt;
 use nix::sys::signal::{Signal, raise};
 
 use super::Outcome;
+use super::built_in::BuiltIn;
 use super::run::stop_signals;
 use crate::config::Settings;
 use crate::daemon::{Daemon, Plan};
@@ -18,7 +19,6 @@ use crate::ntp::shm::{Shm, Target};
 use crate::ntp::slot::{Entry, Slot};
 use crate::pairing::Verdict;
 use crate::sim::live::{Live, Timeline};
-use crate::sim::oncore::{Oncore, Variant};
 use crate::time::{Nanos, UtcSecond, UtcTime};
 
 #[derive(clap::Args)]
@@ -26,6 +26,9 @@ pub struct Args {
     /// How long to run
     #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=86_400))]
     seconds: u32,
+    /// The family of the simulated receiver
+    #[arg(long, value_name = "FAMILY", value_enum, default_value_t, ignore_case = true)]
+    receiver: BuiltIn,
 }
 
 /// What was read back from the segment, against the simulation's truth.
@@ -48,7 +51,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let timeline = Timeline::starting_now();
     // Three seconds of alarm, with the pulses on either side of each 5 us off.
     let alarm = (i64::from(args.seconds) / 2).max(6);
-    let receiver = Live::start(Oncore::new(Variant::M12Timing).holding(), timeline, move |second| {
+    let receiver = Live::start(args.receiver.model(), timeline, move |second| {
         second.solution = (alarm..alarm + 3).contains(&second.index).into();
         second.displaced = if (alarm..=alarm + 3).contains(&second.index) { 5_000 } else { 0 };
     })?;
@@ -62,7 +65,8 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     };
     writeln!(
         out,
-        "A simulated M12+T on {}. Samples are read back from a private SHM segment.",
+        "A simulated {} on {}. Samples are read back from a private SHM segment.",
+        args.receiver.name(),
         receiver.port.display()
     )?;
     match &runtime_directory {

@@ -1,5 +1,6 @@
 //! The command line: a file a command.
 
+mod built_in;
 mod config;
 pub mod decode;
 mod demo;

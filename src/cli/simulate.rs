@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use super::built_in::BuiltIn;
 use super::output_file::{OutputFile, Overwrite};
 use super::{Outcome, progress};
 use crate::engine::EngineSettings;
 use crate::recording::{self, Encoder};
-use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::world::World;
 use crate::sim::{BILLION, Calendar, Host, Second};
 use crate::time::{HostTime, Nanos};
@@ -28,6 +28,9 @@ pub struct Args {
     /// Where to write the recording. An earlier simulation is replaced
     #[arg(long, value_name = "FILE")]
     record: PathBuf,
+    /// The family of the simulated receiver
+    #[arg(long, value_name = "FAMILY", value_enum, default_value_t, ignore_case = true)]
+    receiver: BuiltIn,
     #[command(flatten)]
     overwrite: Overwrite,
 }
@@ -38,7 +41,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     file.write(Encoder::file_header().as_bytes())?;
     // Stamps as good as a NIC's, so that the sawtooth shows.
     let host = Host { jitter: 2.0, ..Host::reading(START * BILLION + 123_456) };
-    let mut world = World::new(Oncore::new(Variant::M12Timing).holding(), host, EngineSettings::default(), SEED);
+    let mut world = World::new(args.receiver.model(), host, EngineSettings::default(), SEED);
     world.recording = Some(Encoder::default());
     let bar = progress::bar("simulating", args.seconds.into());
     let last = i64::from(args.seconds) - 1;

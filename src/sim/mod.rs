@@ -17,7 +17,6 @@ mod host;
 pub mod hosts;
 pub mod latency;
 pub mod live;
-#[cfg(any(test, feature = "internals"))]
 pub mod novatel;
 pub mod oncore;
 #[cfg(any(test, feature = "internals"))]
@@ -56,6 +55,36 @@ pub trait Model: Send {
     fn lose_power(&mut self);
     fn pulse(&self, second: &Second) -> Option<Pulse>;
     fn burst(&mut self, second: &Second) -> Vec<u8>;
+}
+
+impl Model for Box<dyn Model> {
+    fn baud(&self) -> u32 {
+        self.as_ref().baud()
+    }
+
+    fn ignores_baud(&self) -> bool {
+        self.as_ref().ignores_baud()
+    }
+
+    fn hear(&mut self, bytes: &[u8]) {
+        self.as_mut().hear(bytes);
+    }
+
+    fn replies(&mut self) -> Vec<u8> {
+        self.as_mut().replies()
+    }
+
+    fn lose_power(&mut self) {
+        self.as_mut().lose_power();
+    }
+
+    fn pulse(&self, second: &Second) -> Option<Pulse> {
+        self.as_ref().pulse(second)
+    }
+
+    fn burst(&mut self, second: &Second) -> Vec<u8> {
+        self.as_mut().burst(second)
+    }
 }
 
 /// A standard normal deviate, by Box and Muller.

@@ -74,6 +74,7 @@ impl Novatel {
     }
 
     /// Sends this log, and hears nothing.
+    #[cfg(any(test, feature = "internals"))]
     pub fn broadcasting(log: &str) -> Self {
         Self { logs: [log.into()].into(), deaf: true, ..Self::new(log.starts_with("TM1")) }
     }

@@ -14,7 +14,6 @@ use abbreviated::AbbreviatedReader;
 use driver::NovatelDriver;
 use info::NovatelMaintenance;
 use log::Log;
-#[cfg(any(test, feature = "internals"))]
 pub use wire::crc32;
 use wire::{EMPTY_LINE, Format};
 
