@@ -11,7 +11,7 @@ use crate::engine::{Engine, EngineSettings, Event};
 use crate::receiver::novatel::crc32;
 use crate::receiver::oncore::almanac;
 use crate::receiver::oncore::{self, Id};
-use crate::receiver::xor;
+use crate::receiver::{ublox, xor};
 use crate::recording::report::Series;
 use crate::recording::{Encoder, Replay};
 use crate::sim::oncore::{Oncore, Variant};
@@ -82,6 +82,19 @@ pub fn novatel(data: &[u8]) {
             5 => oem3(17),
             6 => oem4(101, 44),
             _ => oem4(8, 108),
+        }
+    });
+}
+
+/// A piece's first byte picks the message, and its second the length.
+pub fn ublox(data: &[u8]) {
+    const LENGTHS: [usize; 16] = [2, 6, 8, 9, 12, 16, 20, 24, 28, 32, 40, 52, 60, 72, 92, 130];
+    framed(data, |kind, body| {
+        let (id, _) = ublox::Id::NAMED[usize::from(kind) % ublox::Id::NAMED.len()];
+        let Some((&length, payload)) = body.split_first() else { return ublox::frame(id, &[]) };
+        match LENGTHS.get(usize::from(length / 8)) {
+            Some(&length) => ublox::frame(id, &padded(payload, length)),
+            None => ublox::frame(id, payload),
         }
     });
 }
