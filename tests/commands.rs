@@ -228,3 +228,27 @@ fn a_blocked_log_stops_neither_the_loop_nor_the_exit() {
     nix::sys::signal::kill(nix::unistd::Pid::from_raw(daemon.id().cast_signed()), nix::sys::signal::SIGTERM).unwrap();
     assert_eq!((daemon.wait().unwrap().code(), watcher.wait().is_ok(), went_on), (Some(0), true, true));
 }
+
+#[test]
+fn every_family_can_be_simulated_replayed_and_reported() {
+    let folder = tempfile::tempdir().unwrap();
+    let recording = folder.path().join("simulated.rec");
+    let page = folder.path().join("report.html");
+    let [recording, page] = [&recording, &page].map(|path| path.to_str().unwrap());
+    for (family, shown) in [("ublox", "LEA-M8T"), ("novatel", "NovAtel"), ("oncore", "Oncore")] {
+        let simulated = ppsfeed(&["simulate", "--receiver", family, "--seconds", "60", "--record", recording], b"");
+        assert_eq!(simulated.code, 0, "{}", simulated.errors);
+        assert_eq!(ppsfeed(&["replay", recording], b"").code, 0);
+        assert_eq!(ppsfeed(&["report", recording, "--output", page], b"").code, 0);
+        assert!(std::fs::read_to_string(page).unwrap().contains(shown), "{family}");
+    }
+}
+
+#[test]
+fn decode_names_the_protocols_that_are_not_supported() {
+    let nmea = &b"$GPRMC,123519,A,4807.038,N,01131.000,E,022.4,084.4,230394,003.1,W*6A\r\n"[..];
+    for (capture, protocol) in [(nmea, "NMEA"), (b"\x10\x46\x00\x00\x10\x03", "TSIP")] {
+        let errors = ppsfeed(&["decode", "-"], capture).errors;
+        assert!(errors.contains(&format!("{protocol}, which is not supported")), "{errors}");
+    }
+}
