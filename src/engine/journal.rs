@@ -102,6 +102,8 @@ fn waits_for_the_sky(reason: Reason) -> bool {
             | Reason::TraimUnknown
             | Reason::ClockSettling
             | Reason::OffsetUncertain
+            | Reason::TimeInaccurate
+            | Reason::PulseUnlocked
             | Reason::UtcUnknown
             | Reason::UtcOffsetStale
     )
@@ -116,6 +118,8 @@ fn waits_for_the_setup(reason: Reason) -> bool {
             | Reason::NoMessage
             | Reason::TraimMissing
             | Reason::TraimOff
+            | Reason::FixMissing
+            | Reason::TimTpMissing
             | Reason::HundredPps
             | Reason::NoPulse
             | Reason::PulseOffBeat

@@ -84,6 +84,9 @@ impl Answers {
 
     fn condition_rows(&self) -> Vec<Row> {
         let mut rows = self.monitor.details();
+        if let Some(satellites) = self.monitor.satellites {
+            rows.push(Row::new("Satellites", format!("{satellites} used")));
+        }
         if let Some(antenna) = self.monitor.antenna() {
             rows.push(Row::new("Antenna", antenna.describe()));
         }

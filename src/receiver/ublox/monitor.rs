@@ -67,6 +67,8 @@ impl Monitor {
         let before = self.antenna.replace(antenna);
         match antenna {
             _ if before == Some(antenna) => {}
+            // From the start, that is normal behind a splitter.
+            AntennaState::Open if before < Some(AntennaState::Ok) => log::info!("antenna open: it draws no current"),
             AntennaState::Open => log::warn!("antenna open: it draws no current"),
             AntennaState::Short => log::warn!("antenna short-circuited"),
             AntennaState::Ok if before > Some(AntennaState::Ok) => log::info!("antenna OK"),
@@ -133,7 +135,6 @@ impl Monitor {
         };
         let rows = [
             ("Fix", self.fix.map(|fix| fix.describe().to_owned())),
-            ("Satellites", self.satellites.map(|count| format!("{count} used"))),
             ("Accuracy", self.accuracy_ns.map(|ns| Nanos(ns.into()).to_string())),
             ("qErr", self.gives_q_err.map(q_err).map(String::from)),
             ("Jamming", self.jamming().map(jamming).map(String::from)),

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use super::*;
+use crate::sim::ublox::{self, Ublox};
 
 thread_local! {
     /// By thread, because the tests run side by side. `None` in a test that does not look.
@@ -63,6 +64,9 @@ fn a_healthy_start_logs_no_warning() {
         assert_starts_quietly(Oncore::new(Variant::M12Timing), EngineSettings::default(), stage);
         assert_starts_quietly(m12().after_lady_heather(), EngineSettings::default(), stage);
         assert_starts_quietly(streaming_m12(), passive(), stage);
+        for variant in [ublox::Variant::M8t, ublox::Variant::F9t] {
+            assert_starts_quietly(Ublox::new(variant), EngineSettings::default(), stage);
+        }
         for oem3 in [true, false] {
             assert_starts_quietly(Novatel::new(oem3), EngineSettings::default(), stage);
         }
