@@ -13,7 +13,7 @@
 //!
 //! A VP keeps @@Aw in EEPROM, so the scale is switched only when something has happened.
 
-use crate::time::{Monotonic, Nanos, UtcSecond};
+use crate::time::{Monotonic, Nanos, UtcSecond, is_month_start};
 
 /// To GPS time and back, three times. Only three separate label faults of one size could fake that.
 const STEPS_TO_MEASURE: u8 = 6;
@@ -71,6 +71,13 @@ impl Reading {
         let shown = self.label.unix.saturating_sub(earlier.label.unix).saturating_add(self.label.inserted.into());
         shown.saturating_sub((self.arrived - earlier.arrived).nearest_seconds())
     }
+
+    /// Whether a month has ended unseen. A pause of the host could then have cancelled a leap second's step.
+    fn may_hide_a_leap_since(&self, earlier: &Self) -> bool {
+        let midnight = earlier.label.day_end();
+        let labels_were_missed = self.label.unix.saturating_sub(earlier.label.unix) > 1;
+        labels_were_missed && self.label.unix >= midnight && is_month_start(midnight)
+    }
 }
 
 impl OffsetMeter {
@@ -112,6 +119,7 @@ impl OffsetMeter {
             }
             State::Switching { steps, offset, .. } => self.after_step(steps, offset, &previous, reading),
             State::Zero { since } if step != 0 || reading.arrived - since >= ZERO_HOLDS_FOR => State::Due,
+            State::Known { last_good, .. } if reading.may_hide_a_leap_since(&last_good) => State::Due,
             State::Known { offset, last_good } if reading.step_from(&last_good) == 0 => {
                 let offset = offset.saturating_add(last_good.label.inserted.into());
                 State::Known { offset, last_good: reading }
