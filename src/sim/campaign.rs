@@ -215,8 +215,11 @@ impl Trial {
         tally.seconds += 1;
         tally.faulted += u64::from(faulted);
         tally.good += u64::from(!faulted && !second.inserted);
-        self.staged.truncate(REMEMBERED_SECONDS);
-        self.staged.push_front((second.clone(), faulted));
+        // A sample from just before a pause is still right when it comes out just after.
+        if !second.paused {
+            self.staged.truncate(REMEMBERED_SECONDS);
+            self.staged.push_front((second.clone(), faulted));
+        }
         second
     }
 

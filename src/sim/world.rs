@@ -71,6 +71,9 @@ pub struct World<M> {
     staged: Second,
     line_free: i64,
     baud: u32,
+    /// As the daemon was last told.
+    port_closed: bool,
+    pulse_closed: bool,
     stamps: Stamps,
     steps: u32,
     steps_noticed: u32,
@@ -97,6 +100,8 @@ impl<M: Model> World<M> {
             staged: Second::default(),
             line_free: 0,
             baud: 0,
+            port_closed: false,
+            pulse_closed: false,
             stamps: Stamps::default(),
             steps: 0,
             steps_noticed: 0,
@@ -114,7 +119,9 @@ impl<M: Model> World<M> {
         if second.wander_ppb != before.wander_ppb {
             self.host.wander_to(self.now, second.wander_ppb);
         }
-        self.tend_daemon(&before);
+        if !second.paused {
+            self.tend_daemon();
+        }
         if second.powered_off {
             self.model.lose_power();
         }
@@ -169,8 +176,8 @@ impl<M: Model> World<M> {
         }
     }
 
-    /// Starts, kills, thaws and replugs, as this second differs from the last.
-    fn tend_daemon(&mut self, before: &Second) {
+    /// Starts, kills, thaws and replugs, as this second differs from what the daemon last saw.
+    fn tend_daemon(&mut self) {
         let Second { killed, unplugged, pulse_device_gone, .. } = self.staged;
         if killed {
             self.engine = None;
@@ -185,11 +192,13 @@ impl<M: Model> World<M> {
                 .iter_mut()
                 .for_each(|recording| recording.start(self.host.monotonic(self.now), &self.setup, None));
         }
-        if starting || unplugged != before.unplugged {
+        if starting || unplugged != self.port_closed {
+            self.port_closed = unplugged;
             self.baud = self.engine.as_ref().map_or(self.baud, Engine::baud);
             self.feed(if unplugged { Event::PortClosed } else { Event::PortOpened });
         }
-        if starting || pulse_device_gone != before.pulse_device_gone {
+        if starting || pulse_device_gone != self.pulse_closed {
+            self.pulse_closed = pulse_device_gone;
             self.feed(if pulse_device_gone { Event::PulseClosed } else { Event::PulseOpened });
         }
         // Old bytes are delivered even after an open, as some USB adapters do.
