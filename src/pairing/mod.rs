@@ -54,6 +54,8 @@ const HEAPED: Nanos = Nanos::millis(500);
 const LONGEST_ARREARS: Nanos = Nanos::seconds(3_600);
 /// Reports that can wait for their edges. More than this is a heap, of which the oldest are of no use.
 const MOST_WAITING: usize = 8;
+/// A host whose tolerance is over this fraction of the pulse's width may be a USB adapter, about to shift by as much.
+const NOISY_BESIDE_WIDTH: i64 = 50;
 /// In pulses: how long an edge must keep its place, when only the timing of the messages has picked it out.
 const CONFIRM_BY_MESSAGE: u32 = 20;
 
@@ -191,7 +193,7 @@ impl Pairing {
     /// The pulse's other edge shows whether the right one was chosen. That matters whenever a new pulse may have to
     /// be judged, and all the time on a host so noisy that a pulse's end could pass for its start.
     pub fn wants_other_edge(&self) -> bool {
-        !self.serving || self.tracker.tolerance().times(2) > self.pulse_width
+        !self.serving || self.tracker.tolerance().times(NOISY_BESIDE_WIDTH) > self.pulse_width
     }
 
     /// What is wrong with the receiver's labels, for as long as they are disputed.
@@ -368,7 +370,7 @@ impl Pairing {
             return Err(Reason::ExtraEdges.into());
         }
         // A jump is disputed like a label, and that has a wait of its own.
-        let has_jumped = self.labels.has_jumped(paired);
+        let has_jumped = self.labels.has_jumped(paired, self.tracker.tolerance());
         if let Some(doubt) = proposal.doubt.filter(|_| !has_jumped) {
             return Err(doubt);
         }

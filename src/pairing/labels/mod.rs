@@ -26,7 +26,9 @@ use super::tracker::Pulse;
 use super::{Reason, Withheld};
 use crate::time::{DAY, GpsTime, HostTime, Monotonic, Nanos, is_month_start};
 
-/// Consistent seconds before an explained jump is believed.
+/// Consistent seconds before a pause is believed: more than a backlog of messages stays at one delay.
+const CONFIRM_PAUSE: u32 = 6;
+/// Consistent seconds before any other explained jump is believed.
 const CONFIRM_JUMP: u32 = 10;
 /// In seconds. Labels with a longer gap between them are not compared with each other.
 const LONGEST_GAP: i64 = 60;
@@ -119,9 +121,13 @@ impl Labels {
         Some(objection).filter(|objection| objection.reason == Reason::LabelDisagrees)
     }
 
-    /// Whether the pulse has moved further than latency and the crystal can explain.
-    pub fn has_jumped(&self, paired: &Paired) -> bool {
-        self.believed.is_some_and(|believed| !believed.count.discrepancy(paired).is_in_phase())
+    /// Whether the pulse has moved further than latency and the crystal can explain. The pulse that is counted from
+    /// may itself be out by the tracker's `tolerance`.
+    pub fn has_jumped(&self, paired: &Paired, tolerance: Nanos) -> bool {
+        self.believed.is_some_and(|believed| {
+            let discrepancy = believed.count.discrepancy(paired);
+            discrepancy.ahead.off_second().abs() > discrepancy.uncertainty + tolerance
+        })
     }
 
     /// Takes a label with its pulse, whether or not that pulse is believed yet.
@@ -143,7 +149,7 @@ impl Labels {
 
     /// Judges the label just paired. `has_jumped` is whether its pulse has left the count.
     pub fn judge(&mut self, has_jumped: bool, must_time_link: bool) -> Result<(), Withheld> {
-        let run = self.run.ok_or(Reason::Acquiring)?;
+        let mut run = self.run.ok_or(Reason::Acquiring)?;
         let Some(believed) = self.believed else {
             check_fit_to_count_from(&run, must_time_link)?;
             self.believe(&run, Count::start(&run.latest));
@@ -162,13 +168,18 @@ impl Labels {
         }
 
         let dispute = *self.dispute.insert(Dispute::after(self.dispute, run.latest, discrepancy));
+        if has_jumped && dispute.length == 1 {
+            // Whatever moved the pulse may have delayed the messages too.
+            run.link_timed = false;
+            self.run = Some(run);
+        }
         let objection = objection(&believed, &dispute);
         let Some(explanation) = self.explain(&believed, &dispute, &run) else {
             self.keep_counting();
             return Err(objection);
         };
-        let names_other_seconds = discrepancy.whole_seconds() != 0;
-        check_fit_to_count_from(&run, must_time_link && names_other_seconds).map_err(|_| objection)?;
+        let could_be_late = has_jumped || discrepancy.whole_seconds() != 0;
+        check_fit_to_count_from(&run, must_time_link && could_be_late).map_err(|_| objection)?;
         log::error!(
             "taking new labels, which move the time by {}: {explanation}. Check this server against another",
             utc_ahead(&believed, &dispute)
@@ -213,6 +224,11 @@ impl Labels {
         if only_leap_count && dispute.length >= CONFIRM_LABELS && follows_a_possible_leap(believed, dispute) {
             return Some("a leap second passed unannounced");
         }
+        let leap_count_is_plausible = leap_count_change == 0 || follows_a_possible_leap(believed, dispute);
+        let was_paused = self.pauses.explains(&dispute.discrepancy, dispute.least_delay);
+        if was_paused && leap_count_is_plausible && dispute.length >= CONFIRM_PAUSE {
+            return Some("the host's clocks lost time, as when a virtual machine is paused");
+        }
         if dispute.length < CONFIRM_JUMP {
             return None;
         }
@@ -222,10 +238,6 @@ impl Labels {
         let only_ahead = in_phase && ahead > Nanos::ZERO && leap_count_change == 0;
         if only_ahead && !believed.link_timed && self.sequence.is_unbroken() {
             return Some("the messages had been late from the start, and have caught up");
-        }
-        let leap_count_is_plausible = leap_count_change == 0 || follows_a_possible_leap(believed, dispute);
-        if leap_count_is_plausible && self.pauses.explains(&dispute.discrepancy, dispute.least_delay) {
-            return Some("the host's clocks lost time, as when a virtual machine is paused");
         }
         // Late messages stay wrong however long they last.
         let are_late = dispute.discrepancy.whole_seconds() < 0 && self.sequence.has_fallen_behind() && !run.link_timed;

@@ -15,9 +15,10 @@ use crate::time::{GpsTime, Monotonic, Nanos};
 const NEIGHBOURS: Nanos = Nanos::seconds(5);
 /// More than latency and the crystal can do between neighbours.
 const SMALLEST_JUMP: Nanos = Nanos::millis(4);
-/// A message's delay counts as unchanged if it is within half of the pulse's move, but within these limits.
-const LEAST_DELAY_TOLERANCE: Nanos = Nanos::millis(10);
+/// A message's delay counts as unchanged if it is within half of the pulse's move, and at most this.
 const MOST_DELAY_TOLERANCE: Nanos = Nanos::millis(25);
+/// And at least this, once the labels have moved too. That is more than a stray edge can do.
+const LEAST_DELAY_TOLERANCE: Nanos = Nanos::millis(10);
 /// The usual delay is the least of late. It is allowed to rise by this much a second.
 const DELAY_MAY_RISE: Nanos = Nanos::micros(20);
 /// How well a step must match. A hypervisor's agent sets the clock no better.
@@ -87,7 +88,7 @@ impl PauseWatch {
             // A pause can only lose time.
             ahead > -Nanos(discrepancy.elapsed.0 / 1_000_000).times(EXTREME_DRIFT_PPM)
         };
-        (host_stepped_alike || pulses_moved) && self.messages_moved_too(ahead.off_second(), least_delay)
+        (host_stepped_alike || pulses_moved) && self.messages_moved_too(discrepancy, least_delay)
     }
 
     /// Whether the jumps that were seen fit the discrepancy better than a label that is out by whole seconds.
@@ -98,8 +99,10 @@ impl PauseWatch {
         seen > Nanos::ZERO && has_a_fraction && unexplained < discrepancy.ahead.off_second().abs()
     }
 
-    fn messages_moved_too(&self, pulses_moved: Nanos, least_delay: Nanos) -> bool {
-        let tolerance = Nanos(pulses_moved.abs().0 / 2).clamp(LEAST_DELAY_TOLERANCE, MOST_DELAY_TOLERANCE);
+    fn messages_moved_too(&self, discrepancy: &Discrepancy, least_delay: Nanos) -> bool {
+        let half_the_move = Nanos(discrepancy.ahead.off_second().abs().0 / 2);
+        let least_tolerance = if discrepancy.whole_seconds() == 0 { Nanos::ZERO } else { LEAST_DELAY_TOLERANCE };
+        let tolerance = half_the_move.clamp(least_tolerance, MOST_DELAY_TOLERANCE);
         self.usual_delay.is_some_and(|usual| (least_delay - usual).abs() <= tolerance)
     }
 }

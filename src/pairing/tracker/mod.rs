@@ -44,7 +44,9 @@ const WANDER_RATE: f64 = 200.0;
 const WANDER_ACCELERATION: f64 = 10.0;
 /// In ns a second: how wrong a period taken from three noisy pulses can be.
 const FIRST_PERIOD_ERROR: f64 = 2e5;
-/// In ns a second: the most that a PTP clock's frequency is taken to change by, unannounced.
+/// In ns a second. Between wraps, a USB adapter's stamps hide up to this much of the crystal's error.
+const STEEPEST_USB_RAMP: f64 = 1.2e5;
+/// In ns a second: the most that a time daemon, or a draught, is taken to change the stamping clock's frequency by.
 const LARGEST_FREQUENCY_CHANGE: f64 = 2e4;
 /// Beyond this, the prediction cannot choose between edges.
 const WIDEST_NEIGHBOURHOOD: f64 = 2e7;
@@ -224,14 +226,17 @@ impl PulseTracker {
         let least = pulse.least_tolerance();
         let period_error =
             if self.is_proven() { self.latency.jitter_tolerance(least) / 2.0 } else { FIRST_PERIOD_ERROR };
-        self.latency.tolerance(least) + (period_error + WANDER_RATE) * gap + WANDER_ACCELERATION * gap * gap
+        let unseen_ramp = self.latency.known_shift().min(STEEPEST_USB_RAMP);
+        self.latency.tolerance(least)
+            + (period_error + unseen_ramp + WANDER_RATE) * gap
+            + WANDER_ACCELERATION * gap * gap
     }
 
     fn has_shifted(&self, newest: &Pulse) -> bool {
         let is_beyond_wander = |residual: &Residual| residual.size() > self.wander(newest, residual.seconds);
         match self.latest_residuals() {
-            Some(three) if newest.stamped_in_hardware && self.is_frequency_change(newest, &three) => false,
-            Some(three) => self.candidate_began_shifted || three.iter().any(is_beyond_wander),
+            Some(_) if self.candidate_began_shifted => true,
+            Some(three) => three.iter().any(is_beyond_wander) && !self.is_frequency_change(newest, &three),
             None => self.residual(newest).as_ref().is_some_and(is_beyond_wander),
         }
     }
@@ -255,7 +260,9 @@ impl PulseTracker {
             return;
         }
         let is_beyond_wander = |residual: &Residual| residual.size() > self.wander(newest, residual.seconds);
-        self.candidate_began_shifted = self.latest_residuals().is_some_and(|three| three.iter().all(is_beyond_wander));
+        self.candidate_began_shifted = self
+            .latest_residuals()
+            .is_some_and(|three| three.iter().all(is_beyond_wander) && !self.is_frequency_change(newest, &three));
         self.candidate_shift = None;
     }
 
