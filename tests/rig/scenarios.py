@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from cards import RISING_EDGES_ONLY
+from cards import CM4, CM5, RISING_EDGES_ONLY, Card
 from hosts import HIGH_SPEED_FRAME_NS, TwoLevelUart, UsbSerial
 from receivers import Firmware, NovAtel, Oncore
 from scenario import ClockStep, Scenario
@@ -26,6 +26,7 @@ from stages import (
     tomorrow_at_62_28_15,
     traim,
     unusable,
+    wandering_crystal,
 )
 
 HOUR_NS = 3600 * NS_PER_S
@@ -254,6 +255,19 @@ PTP = [
     ),
 ]
 
+CARDS = [
+    card_steered("card-wandering", stage=wandering_crystal(14)),
+    card_steered("card-cm4", stage=wandering_crystal(8), card=CM4),
+    card_steered("card-cm5", stage=wandering_crystal(8), card=CM5),
+    card_steered("card-reset", stage=together(act(20, "reset-card"), wandering_crystal(10)), may_overclaim=2),
+    card_steered(
+        "card-frequency-jump",
+        stage=together(during(20, END, crystal_ppb=18_000), wandering_crystal(19)),
+        may_overclaim=2,
+    ),
+    card_steered("card-channel-1", stage=wandering_crystal(14), card=Card(channel=1)),
+]
+
 SCENARIOS = [
     *ONCORE,
     *FIRMWARE,
@@ -266,4 +280,5 @@ SCENARIOS = [
     *LOW_LATENCY,
     *READERS,
     *PTP,
+    *CARDS,
 ]
