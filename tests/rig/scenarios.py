@@ -4,13 +4,16 @@ from functools import partial
 
 from cards import CM4, CM5, RISING_EDGES_ONLY, Card
 from hosts import HIGH_SPEED_FRAME_NS, TwoLevelUart, UsbSerial
-from receivers import Firmware, NovAtel, Oncore
+from receivers import Firmware, NovAtel, Oncore, Ublox
+from receivers.ublox.configuration import CABLE_DELAY, PULSE_TIME_BASE, USER_DELAY
+from receivers.ublox.products import F9T, M10
 from scenario import ClockStep, Scenario
 from second import NS_PER_S
 from stages import (
     END,
     LEAP_MIDNIGHT,
     act,
+    antenna_off,
     at,
     corrupt,
     delivered_late,
@@ -211,6 +214,20 @@ phc_steered = partial(Scenario, pulses="phc", reader=None)
 # With a real card's habits, it has until second 45 to settle, but may never be further out than it announces.
 card_steered = partial(phc_steered, ptp4l="stand-in", steered_rms_ns=5, steered_by=45)
 
+UBLOX_LAST_OWNERS_SETTINGS = {PULSE_TIME_BASE: 3, CABLE_DELAY: 420, USER_DELAY: 7000}  # on BeiDou time
+
+UBLOX = [
+    Scenario("ublox-m8t", Ublox, first_by=15),
+    Scenario("ublox-f9t", partial(Ublox, F9T), first_by=15),
+    Scenario("ublox-m10", partial(Ublox, M10), first_by=15),
+    Scenario("ublox-stored-settings", partial(Ublox, stored=UBLOX_LAST_OWNERS_SETTINGS), first_by=15),
+    Scenario("ublox-cold", Ublox, utc_offset_unknown, may_lose=6),
+    Scenario("ublox-antenna-off", Ublox, antenna_off(45, 55), may_lose=4),
+    Scenario("ublox-leap-inserted", partial(Ublox, F9T), leap(+1), starts=BEFORE_LEAP, may_lose=5),
+    Scenario("ublox-power-cycle", Ublox, power_cycle, may_lose=15),
+    card_steered("ublox-steer-m8t", Ublox, wandering_crystal(15)),
+]
+
 PTP = [
     phc_to_shm("phc-to-shm", may_lose=2),
     phc_steered("phc-steer-m12", ptp4l="stand-in", steered_rms_ns=4),
@@ -272,6 +289,7 @@ SCENARIOS = [
     *ONCORE,
     *FIRMWARE,
     *NOVATEL,
+    *UBLOX,
     *SERIAL_LINE,
     *PULSE_LINE,
     *HOST,

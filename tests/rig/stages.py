@@ -68,6 +68,16 @@ def no_satellites(first: int, last: int) -> Stage:
     return together(during(first, last, tracked=0), drift)
 
 
+def antenna_off(first: int, last: int) -> Stage:
+    """As `no_satellites`, but the pulse is right again in the first second that reports a fix."""
+
+    def drift(second: Second) -> None:
+        if first <= second.index <= last:
+            second.displaced_ns = 60 * (second.index - first + 1)
+
+    return together(during(first, last, tracked=0, usable=False), drift)
+
+
 def leap(sign: int) -> Stage:
     """Use with starts=LEAP_MIDNIGHT - 55. The guest's own clock does not leap."""
 
