@@ -118,7 +118,8 @@ impl Tally {
         };
         // The stamp's true time, less the time that the sample gives it: a whole second, or the corrected one.
         let stamped = UtcTime(entry.host.0) + timeline.offset();
-        let (raw, corrected) = (Nanos(stamped.0).off_second(), stamped - entry.truth);
+        let raw = Nanos(stamped.0).off_second();
+        let corrected = stamped - entry.truth;
         self.raw.push(raw.as_f64());
         self.corrected.push(corrected.as_f64());
         format!("{clock} {raw:>10} {:>10} {corrected:>10}  served", sample.lateness)

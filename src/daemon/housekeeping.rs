@@ -52,7 +52,7 @@ impl Daemon<'_> {
     fn status(&self, now: Monotonic) -> Status {
         let mut status = self.tracker.status(now);
         status.receiver = self.engine.health();
-        status.wire = self.engine.tally();
+        status.wire = self.engine.frame_counts();
         status.labels_disputed = self.engine.dispute().is_some();
         status.pulse_warning = self.engine.warning().map(String::from);
 

@@ -91,7 +91,18 @@ impl Engine {
     }
 
     pub fn handle(&mut self, now: Monotonic, event: Event, actions: &mut Vec<Action>) {
-        let (receiver, pairing) = (&mut self.receiver, &mut self.pairing);
+        self.take_event(now, event);
+        let bytes = if let Event::Bytes(bytes) = event { bytes } else { &[] };
+        let mut outputs = Vec::new();
+        self.receiver.step(now, bytes, self.pairing.take_ping(now), &mut outputs);
+        for output in outputs {
+            self.take_receiver_output(output, actions);
+        }
+        self.collect_verdicts(now, actions);
+    }
+
+    fn take_event(&mut self, now: Monotonic, event: Event) {
+        let Self { receiver, pairing, .. } = self;
         match event {
             Event::Tick | Event::Bytes(_) => {}
             Event::PortOpened => receiver.opened(now),
@@ -105,32 +116,33 @@ impl Engine {
             Event::PtpRetuned(ppb) => pairing.ptp_retuned(ppb, now),
             Event::LeapTable(table) => pairing.set_leap_table(table.clone()),
         }
-        let bytes = if let Event::Bytes(bytes) = event { bytes } else { &[] };
-        let mut outputs = Vec::new();
-        receiver.step(now, bytes, pairing.take_ping(now), &mut outputs);
-        for output in outputs {
-            match output {
-                Output::Report(mut report) => {
-                    // A link that the recorded run had to time must still be shown to be prompt.
-                    report.answers |= self.awaits_link_proof;
-                    self.last_message = Some(LastMessage {
-                        arrived: report.arrived,
-                        label: report.label,
-                        pulse_offset: report.pulse_offset,
-                    });
-                    pairing.report(report);
-                }
-                Output::Leap(notice) => pairing.leap_notice(notice),
-                // The reply is to a question that the recorded run asked, at another moment.
-                Output::Echo(_) if self.only_listens => {}
-                Output::Echo(echo) => pairing.echo(echo),
-                Output::Send(bytes) => actions.push(Action::Send(bytes)),
-                Output::Baud(baud) => actions.push(Action::SetBaud(baud)),
-                Output::Save(serial, position) => actions.push(Action::SavePosition(serial, position)),
+    }
+
+    fn take_receiver_output(&mut self, output: Output, actions: &mut Vec<Action>) {
+        match output {
+            Output::Report(mut report) => {
+                // A link that the recorded run had to time must still be shown to be prompt.
+                report.answers |= self.awaits_link_proof;
+                self.last_message = Some(LastMessage {
+                    arrived: report.arrived,
+                    label: report.label,
+                    pulse_offset: report.pulse_offset,
+                });
+                self.pairing.report(report);
             }
+            Output::Leap(notice) => self.pairing.leap_notice(notice),
+            // The reply is to a question that the recorded run asked, at another moment.
+            Output::Echo(_) if self.only_listens => {}
+            Output::Echo(echo) => self.pairing.echo(echo),
+            Output::Send(bytes) => actions.push(Action::Send(bytes)),
+            Output::Baud(baud) => actions.push(Action::SetBaud(baud)),
+            Output::Save(serial, position) => actions.push(Action::SavePosition(serial, position)),
         }
-        let silence = receiver.heard().map_or(Reason::PortClosed, Reason::from);
-        while let Some(verdict) = pairing.verdict(now, silence) {
+    }
+
+    fn collect_verdicts(&mut self, now: Monotonic, actions: &mut Vec<Action>) {
+        let silence = self.receiver.heard().map_or(Reason::PortClosed, Reason::from);
+        while let Some(verdict) = self.pairing.verdict(now, silence) {
             self.journal.note(&verdict);
             if let Ok(sample) = verdict.outcome {
                 self.last_served = Some(sample.second.unix);
@@ -163,7 +175,7 @@ impl Engine {
         self.receiver.health()
     }
 
-    pub fn tally(&self) -> FrameCounts {
+    pub fn frame_counts(&self) -> FrameCounts {
         self.receiver.frame_counts()
     }
 

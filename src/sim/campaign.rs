@@ -88,7 +88,8 @@ pub fn run(seed: u64, tally: &mut Tally) {
         let list = format!("3692217600 37\n4118083200 {}\n", leap.after + 19);
         setup.leap_table = LeapTable::parse(&list).unwrap_or_default();
     }
-    let (host, is_oncore) = (random_host(start, &mut random), random.u8(..5) < 3);
+    let host = random_host(start, &mut random);
+    let is_oncore = random.u8(..5) < 3;
     let is_ublox = seed % UBLOX_ONE_IN == UBLOX_ONE_IN - 1;
     let is_novatel = !is_oncore && !is_ublox;
     let calendar = Calendar { start, leap };

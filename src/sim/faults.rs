@@ -156,7 +156,8 @@ impl Fault {
     }
 
     pub fn stage(&self, second: &mut Second, random: &mut Rng) {
-        let (index, during) = (second.index, second.index <= self.last);
+        let index = second.index;
+        let during = second.index <= self.last;
         if !(self.first..=self.end()).contains(&index) {
             return;
         }

@@ -65,7 +65,8 @@ impl<M: Model + 'static> Live<M> {
             fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
         }
         let (port, queue, (stop, stopped)) = (nix::unistd::ttyname(&pty.slave)?, Queue::new()?, mpsc::channel());
-        let (mut line, sender) = (File::from(pty.master), queue.clone());
+        let mut line = File::from(pty.master);
+        let sender = queue.clone();
         let thread = std::thread::Builder::new().name("receiver".into()).spawn(move || {
             let lasts_until = |time: HostTime| {
                 stopped.recv_timeout((time - host_clock::host()).to_duration()) == Err(RecvTimeoutError::Timeout)
@@ -116,7 +117,8 @@ fn plan(model: &mut impl Model, second: &Second, period: Nanos) -> Vec<(Nanos, D
     let polarity = |leading| if leading { Polarity::Chosen } else { Polarity::Other };
     let mut deeds: Vec<_> =
         edges(model, second).into_iter().map(|(after, leading)| (after, Deed::Edge(polarity(leading)))).collect();
-    let (mut sent, baud) = (second.latency, i64::from(model.baud()));
+    let mut sent = second.latency;
+    let baud = i64::from(model.baud());
     for chunk in [second.prefix.clone(), model.burst(second)].concat().chunks(16) {
         sent += chunk.len() as i64 * 10 * BILLION / baud;
         deeds.push((sent, Deed::Bytes(chunk.into())));

@@ -99,7 +99,9 @@ fn edges(model: &(impl Model + ?Sized), second: &Second) -> Vec<(i64, bool)> {
     {
         for start in (0..count).map(|turn| late + second.displaced + turn * BILLION / count) {
             edges.extend([(start, !second.inverted), (start + width, second.inverted)]);
-            edges.extend(second.ringing.map(|after| (start + after, !second.inverted)));
+            if let Some(after) = second.ringing {
+                edges.push((start + after, !second.inverted));
+            }
         }
     }
     edges

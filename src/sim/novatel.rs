@@ -34,8 +34,9 @@ fn oem3_frame(id: u32, body: &[u8]) -> Vec<u8> {
 }
 
 fn oem4_frame(id: u16, week: i64, milliseconds: i64, body: &[u8]) -> Vec<u8> {
-    let (length, week, milliseconds) =
-        ((body.len() as u16).to_le_bytes(), (week as u16).to_le_bytes(), (milliseconds as u32).to_le_bytes());
+    let length = (body.len() as u16).to_le_bytes();
+    let week = (week as u16).to_le_bytes();
+    let milliseconds = (milliseconds as u32).to_le_bytes();
     let frame = [
         &[0xAA, 0x44, 0x12, 28][..],
         &id.to_le_bytes(),
@@ -99,9 +100,11 @@ impl Novatel {
 
     fn time_log(&self, name: &str, second: &Second) -> Vec<u8> {
         let nanos = (second.gps() + second.label_error - GPS_EPOCH) * BILLION + self.strobe(second.index);
-        let (week, into_week) = (nanos / (WEEK * BILLION), nanos % (WEEK * BILLION));
-        let (seconds, offset, utc) =
-            (into_week as f64 / 1e9, self.clock_ahead(second.index) as f64 / 1e9, -second.believed_count() as f64);
+        let week = nanos / (WEEK * BILLION);
+        let into_week = nanos % (WEEK * BILLION);
+        let seconds = into_week as f64 / 1e9;
+        let offset = self.clock_ahead(second.index) as f64 / 1e9;
+        let utc = -second.believed_count() as f64;
         let seconds = if second.label.is_some() { seconds + 7e5 } else { seconds };
         let unsettled = i64::from(second.solution != 0 || second.no_satellites);
         let doubles = |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
@@ -124,8 +127,8 @@ impl Novatel {
                 oem4_frame(101, week, (seconds * 1e3) as i64, &body.concat())
             }
             _ => {
-                let (clock, valid) =
-                    (["VALID", "ITERATING"][unsettled as usize], if second.utc_unknown { "INVALID" } else { "VALID" });
+                let clock = ["VALID", "ITERATING"][unsettled as usize];
+                let valid = if second.utc_unknown { "INVALID" } else { "VALID" };
                 let header = format!("TIMEA,COM1,0,75.0,FINESTEERING,{week},{seconds:.3},02000000,9924,16809");
                 let body = format!("{header};{clock},{offset:.9e},2.0e-09,{utc:.11},0,0,0,0,0,0,{valid}");
                 format!("#{body}*{:08x}\r\n", crc32(body.as_bytes())).into()
@@ -146,7 +149,8 @@ impl Novatel {
     fn leap_log(&self, second: &Second) -> Vec<u8> {
         let leap = second.broadcast_or_last();
         let last_day = leap.midnight - DAY - GPS_EPOCH;
-        let (week, day) = (last_day / WEEK, last_day % WEEK / DAY + 1);
+        let week = last_day / WEEK;
+        let day = last_day % WEEK / DAY + 1;
         if self.oem3 {
             // The almanac that comes with it takes 3.9 s at 9600 baud.
             let utc = oem3_frame(17, &[vec![0; 24], words([week % 1024, leap.before, leap.after, day])].concat());
@@ -179,7 +183,9 @@ impl Model for Novatel {
     }
 
     fn lose_power(&mut self) {
-        (self.heard, self.prompts, self.leap_log_due) = Default::default();
+        self.heard = Default::default();
+        self.prompts = Default::default();
+        self.leap_log_due = Default::default();
         self.version_due = false;
         self.logs.retain(|_| self.deaf);
     }

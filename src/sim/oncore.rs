@@ -211,7 +211,8 @@ impl Oncore {
     }
 
     fn time_message(&self, name: Name, second: &Second, surveying: bool) -> Vec<u8> {
-        let (head, held) = (self.clock_and_position(second), self.byte(&self.mode_name(), 0) == 1);
+        let head = self.clock_and_position(second);
+        let held = self.byte(&self.mode_name(), 0) == 1;
         let tracked: u8 = if second.no_satellites { 0 } else { 8 };
         let channels = |count, rest: &[u8]| -> Vec<u8> {
             (0..count)
@@ -343,10 +344,12 @@ impl Model for Oncore {
     }
 
     fn lose_power(&mut self) {
-        (self.heard, self.replies) = Default::default();
+        self.heard = Default::default();
+        self.replies = Default::default();
         if !self.battery {
             self.chatter.clear();
-            (self.settings, self.almanac) = (Self::defaults(self.variant), BTreeMap::new());
+            self.settings = Self::defaults(self.variant);
+            self.almanac = BTreeMap::new();
         }
     }
 

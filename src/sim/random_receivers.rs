@@ -25,7 +25,8 @@ pub fn random_oncore(options: &mut ReceiverSettings, random: &mut Rng) -> Oncore
     if random.u8(..6) == 0 {
         model = model.after_lady_heather();
     }
-    (model.eras_behind, model.battery) = (random.i64(0..=1), options.passive || random.bool());
+    model.eras_behind = random.i64(0..=1);
+    model.battery = options.passive || random.bool();
     if options.passive {
         return model.with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1]).with(b"Aw", &[random.u8(0..=1)]);
     }

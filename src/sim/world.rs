@@ -114,7 +114,8 @@ impl<M: Model> World<M> {
 
     /// Seconds must be played in order, from 0.
     pub fn play(&mut self, second: &Second) {
-        let (top, before) = (second.index * BILLION, std::mem::replace(&mut self.staged, second.clone()));
+        let top = second.index * BILLION;
+        let before = std::mem::replace(&mut self.staged, second.clone());
         self.host.lose_time(second.time_lost);
         if second.wander_ppb != before.wander_ppb {
             self.host.wander_to(self.now, second.wander_ppb);
@@ -186,7 +187,9 @@ impl<M: Model> World<M> {
         let starting = self.engine.is_none();
         if starting {
             let engine = self.engine.insert(Engine::new(self.setup.clone(), self.host.monotonic(self.now)));
-            (self.baud, self.stamps, self.steps_noticed) = (engine.baud(), Stamps::default(), self.steps);
+            self.baud = engine.baud();
+            self.stamps = Stamps::default();
+            self.steps_noticed = self.steps;
             self.unread_edges.clear();
             self.recording
                 .iter_mut()
@@ -298,7 +301,8 @@ impl<M: Model> World<M> {
 
     fn feed(&mut self, event: Event) {
         let Some(engine) = &mut self.engine else { return };
-        let (now, mut actions) = (self.host.monotonic(self.now), Vec::new());
+        let now = self.host.monotonic(self.now);
+        let mut actions = Vec::new();
         engine.handle(now, event, &mut actions);
         let wants_other_edge = engine.wants_other_edge();
         if let Some(recording) = &mut self.recording {

@@ -87,7 +87,8 @@ fn segment(segment: &SegmentFacts, daemon_runs: bool, findings: &mut Findings) {
             format!("unit {unit} does not exist, so no time daemon reads it. Add the line below and restart it"),
         );
     };
-    let (owner, readers) = (user_name(listed.owner), listed.attached.saturating_sub(daemon_runs.into()));
+    let owner = user_name(listed.owner);
+    let readers = listed.attached.saturating_sub(daemon_runs.into());
     if let Err(error) = segments::check_size(unit, listed) {
         findings.add(Failure, "SHM", format!("unit {unit}: {error}"));
     } else if segment.denied && !daemon_runs {
@@ -125,7 +126,8 @@ fn configuration(facts: &Facts, reference: Reference, findings: &mut Findings) {
             ),
         };
     };
-    let (name, has) = (file.display(), |option| words.iter().any(|word| word == option));
+    let name = file.display();
+    let has = |option| words.iter().any(|word| word == option);
     let is_classic = words.first().is_some_and(|word| word == "server") && !file.to_string_lossy().contains("ntpsec");
     if let Some(option) = ["lock", "pps", "noselect", "offset", "time1"].into_iter().find(|&option| has(option)) {
         findings.add(

@@ -113,7 +113,8 @@ fn other_devices(facts: &Facts, findings: &mut Findings) {
 }
 
 fn shape(facts: &Facts, input: &PulseInput, findings: &mut Findings) {
-    let (slope, other) = (facts.settings.slope, facts.settings.slope.other().name());
+    let slope = facts.settings.slope;
+    let other = facts.settings.slope.other().name();
     let pulse_warning = facts.daemon.as_ref().and_then(|status| status.pulse_warning.as_ref());
     if let Some(warning) = pulse_warning {
         return findings.add(Warning, "edge", warning);

@@ -133,17 +133,22 @@ impl Status {
     /// What needs the operator, other than a withheld second.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.problems.clone();
-        warnings.extend(self.pulse_warning.clone());
-        if let Some(warning) = &self.date_warning {
+        for warning in [&self.pulse_warning, &self.date_warning].into_iter().flatten() {
             warnings.push(warning.clone());
         }
         for output in &self.outputs {
-            let unread = (output.reading == Some(false)).then(|| format!("{}: nothing is reading it", output.name));
-            warnings.extend(output.problem.clone().or(unread));
+            if let Some(problem) = &output.problem {
+                warnings.push(problem.clone());
+            } else if output.reading == Some(false) {
+                warnings.push(format!("{}: nothing is reading it", output.name));
+            }
         }
         if let Some(ptp) = &self.ptp {
-            let unlocked = (ptp.lock != Lock::Locked).then(|| format!("the PTP clock is {}", ptp.lock.describe()));
-            warnings.extend(ptp.problem.clone().or(unlocked));
+            if let Some(problem) = &ptp.problem {
+                warnings.push(problem.clone());
+            } else if ptp.lock != Lock::Locked {
+                warnings.push(format!("the PTP clock is {}", ptp.lock.describe()));
+            }
         }
         let receiver = &self.receiver;
         // Undercurrent is normal behind a splitter.

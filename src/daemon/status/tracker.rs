@@ -53,8 +53,8 @@ impl Tracker {
     pub fn note(&mut self, verdict: &Verdict, next_leap: Option<Leap>, delivered: bool) {
         let status = &mut self.status;
         let state = if verdict.outcome.is_ok() { State::Serving } else { State::Withholding };
-        status.seconds_in_state =
-            if std::mem::replace(&mut status.state, state) == state { status.seconds_in_state + 1 } else { 1 };
+        status.seconds_in_state = if status.state == state { status.seconds_in_state + 1 } else { 1 };
+        status.state = state;
         status.withholding = verdict.outcome.err().map(|withheld| Withholding {
             reason: withheld.reason.code().into(),
             cause: withheld.to_string(),

@@ -278,7 +278,7 @@ fn lady_heathers_messages_are_not_noise_and_cost_nothing() {
         let first_when_quiet = run(holding(variant)).quiet(30).first().unwrap();
         let mut run = run(holding(variant).after_lady_heather());
         assert_eq!(run.quiet(60).missing(first_when_quiet + 1..60), NONE, "{variant:?}");
-        let tally = run.world.engine.as_ref().unwrap().tally();
+        let tally = run.world.engine.as_ref().unwrap().frame_counts();
         assert_eq!((tally.bad_checksums, tally.skipped_bytes), (0, 0));
     }
 }

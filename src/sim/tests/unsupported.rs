@@ -38,7 +38,7 @@ fn nmea_and_tsip_are_named_at_any_rate_and_the_search_stays_there() {
             for settings in [EngineSettings::default(), passive()] {
                 let mut run = Run::new(Repeater { baud, burst }, settings);
                 run.quiet(15).reasons.clear();
-                let skipped = |run: &Run<Repeater>| run.world.engine.as_ref().unwrap().tally().skipped_bytes;
+                let skipped = |run: &Run<Repeater>| run.world.engine.as_ref().unwrap().frame_counts().skipped_bytes;
                 let skipped_before = skipped(&run);
                 assert!(run.quiet(30).reasons.iter().all(|&given| given == reason), "{baud} {:?}", run.reasons);
                 assert_eq!((run.first(), skipped(&run)), (None, skipped_before), "{baud} {reason:?}");

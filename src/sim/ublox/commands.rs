@@ -152,7 +152,8 @@ impl Ublox {
     }
 
     fn describe_time_mode(&self, name: Name) -> Result<Vec<(i64, usize)>, Refusal> {
-        let (mode, form) = (self.setting(TIME_MODE)?, self.setting(POSITION_FORM)?);
+        let mode = self.setting(TIME_MODE)?;
+        let form = self.setting(POSITION_FORM)?;
         let mut fields = match name {
             TMODE => vec![(mode, 4)],
             TMODE2 => vec![(mode, 2), (form, 2)],

@@ -26,7 +26,9 @@ impl Ublox {
         let mut messages = Vec::new();
         for &name in &names {
             if name[0] != GGA[0] {
-                messages.extend(self.payload(name, second, 0).map(|payload| frame(name, &payload)));
+                if let Some(payload) = self.payload(name, second, 0) {
+                    messages.push(frame(name, &payload));
+                }
             } else if self.settings[&nmea_key(self.port)] == 1 {
                 messages.extend(self.sentences(name, second));
             }
@@ -35,7 +37,9 @@ impl Ublox {
         let period_ms = self.settings[&MEASUREMENT_MS].max(100);
         for later_ms in (period_ms..1_000).step_by(period_ms as usize) {
             for &name in names.iter().filter(|name| [STATUS, TIMEGPS].contains(name)) {
-                messages.extend(self.payload(name, second, later_ms).map(|payload| frame(name, &payload)));
+                if let Some(payload) = self.payload(name, second, later_ms) {
+                    messages.push(frame(name, &payload));
+                }
             }
         }
         messages
