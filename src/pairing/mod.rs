@@ -12,6 +12,7 @@
 mod checks;
 mod edges;
 mod extra_edges;
+mod judge;
 mod labels;
 mod leaps;
 mod link;
@@ -23,19 +24,18 @@ mod verdict;
 
 use std::collections::VecDeque;
 
-use checks::STEP_SHADOW;
 pub use checks::integrity_is_good;
 #[cfg(test)]
 pub use checks::switch::Rule;
 use edges::Edges;
 pub use edges::{Edge, Polarity, Stamp, WIDEST_PULSE};
-use extra_edges::{Choice, EXTRA_EDGES_WARNING, ExtraEdgeWatch};
-use labels::{Labels, Paired};
+use extra_edges::{EXTRA_EDGES_WARNING, ExtraEdgeWatch};
+use labels::Labels;
 use leaps::Leaps;
 use link::Link;
 pub use reason::{Reason, Withheld};
 use spoofing::SpoofingLatch;
-use tracker::{Pulse, PulseTracker};
+use tracker::PulseTracker;
 use validation::{ValidatedReport, Validator};
 pub use verdict::{Sample, Verdict};
 
@@ -56,8 +56,6 @@ const LONGEST_ARREARS: Nanos = Nanos::seconds(3_600);
 const MOST_WAITING: usize = 8;
 /// A host whose tolerance is over this fraction of the pulse's width may be a USB adapter, about to shift by as much.
 const NOISY_BESIDE_WIDTH: i64 = 50;
-/// In pulses: how long an edge must keep its place, when only the timing of the messages has picked it out.
-const CONFIRM_BY_MESSAGE: u32 = 20;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PairingSettings {
@@ -273,115 +271,4 @@ impl Pairing {
             self.labels.free_running(edge.at - report.pulse_offset, gps);
         }
     }
-
-    /// The edge that falls where the pulse was predicted. Of two, the later is the ringing.
-    fn predicted_edge(&self, validated: &ValidatedReport) -> Option<Edge> {
-        let shape = self.shape(&validated.report);
-        let fits =
-            |edge: &Edge| self.tracker.fits(&pulse_of(validated, *edge)) && !self.edges.ends_a_pulse(edge, shape);
-        self.edges.in_second(validated.latest_pulse()).filter(fits).min_by_key(|edge| edge.at)
-    }
-
-    /// The likeliest edge, when none falls where the pulse was predicted.
-    fn unpredicted_edge(&self, validated: &ValidatedReport) -> Result<Choice, Withheld> {
-        let end = validated.latest_pulse();
-        let shape = self.shape(&validated.report);
-        let starts = self.edges.starts(end, shape);
-        if starts.is_empty() {
-            return Err(self.why_no_pulse(end).into());
-        }
-        let choice = match starts.iter().find(|&&edge| self.tracker.is_in_neighbourhood(&pulse_of(validated, edge))) {
-            Some(&edge) => Choice { edge, by_message_alone: false },
-            None => extra_edges::choose(&self.edges, &starts, end, shape).ok_or(Reason::ExtraEdges)?,
-        };
-        checks::edge_starts_the_pulse(&self.edges, &choice.edge, end, shape)?;
-        Ok(choice)
-    }
-
-    fn why_no_pulse(&self, end: Monotonic) -> Reason {
-        let last_step = self.host_stepped.max(self.ptp_stepped);
-        if !self.pulse_open {
-            Reason::PulseClosed
-        } else if last_step.is_some_and(|step| end - step < Nanos::SECOND + STEP_SHADOW) {
-            Reason::ClockStepped
-        } else {
-            Reason::NoPulse
-        }
-    }
-
-    fn judge(
-        &mut self,
-        validated: &ValidatedReport,
-        predicted: Option<Edge>,
-        now: Monotonic,
-    ) -> Result<Sample, Withheld> {
-        let ValidatedReport { report, second, lateness, .. } = *validated;
-        if self.edges.is_storm(validated.latest_pulse()) {
-            return Err(Reason::HundredPps.into());
-        }
-        let choice = match predicted {
-            Some(edge) => Choice { edge, by_message_alone: false },
-            None => self.unpredicted_edge(validated)?,
-        };
-        let paired = Paired { pulse: pulse_of(validated, choice.edge), second, arrived: report.arrived };
-        self.labels.pair(paired, &self.link);
-        if report.answers && self.labels.wants_link_timed() {
-            self.link.plan_question(paired.pulse.top, now);
-        }
-        let must_time_link = report.answers && !self.settings.skip_link_check;
-        if predicted.is_some() {
-            self.judge_predicted(&paired, must_time_link)?;
-        } else {
-            self.judge_unpredicted(&paired, choice, must_time_link)?;
-        }
-
-        self.leaps.note_era(report.label, &second);
-        validated.check_against_pulse(paired.pulse.top)?;
-        if let Some(reason) = second.withheld_for {
-            return Err(reason.into());
-        }
-        let starts = self.edges.starts(validated.latest_pulse(), self.shape(&report));
-        self.extra_edges.note_served_second(starts.len() > 1);
-        Ok(Sample {
-            second: second.utc,
-            gps: second.gps,
-            gps_minus_utc: second.gps_minus_utc,
-            leap: second.flag,
-            lateness,
-            into_second: report.pulse_offset + lateness + self.settings.calibration,
-            edge: choice.edge,
-            jitter: self.tracker.jitter(),
-            message_delay: paired.message_delay(),
-        })
-    }
-
-    fn judge_predicted(&mut self, paired: &Paired, must_time_link: bool) -> Result<(), Withheld> {
-        let labelled = self.labels.judge(false, must_time_link);
-        // Under a disputed label the correction may be another second's, and the right report may yet come.
-        if !self.labels.is_disputed() {
-            self.tracker.follow(paired.pulse);
-        }
-        labelled
-    }
-
-    fn judge_unpredicted(&mut self, paired: &Paired, choice: Choice, must_time_link: bool) -> Result<(), Withheld> {
-        let proposal = self.tracker.propose(paired.pulse)?;
-        if choice.by_message_alone && proposal.length < CONFIRM_BY_MESSAGE {
-            return Err(Reason::ExtraEdges.into());
-        }
-        // A jump is disputed like a label, and that has a wait of its own.
-        let has_jumped = self.labels.has_jumped(paired, self.tracker.tolerance());
-        if let Some(doubt) = proposal.doubt.filter(|_| !has_jumped) {
-            return Err(doubt);
-        }
-        let labelled = self.labels.judge(has_jumped, must_time_link);
-        if !self.labels.is_disputed() {
-            self.tracker.adopt(proposal);
-        }
-        labelled
-    }
-}
-
-fn pulse_of(validated: &ValidatedReport, edge: Edge) -> Pulse {
-    Pulse::new(edge, validated.lateness + validated.report.pulse_offset)
 }
