@@ -13,7 +13,7 @@ use crate::receiver::oncore::almanac;
 use crate::receiver::oncore::{self, Id};
 use crate::receiver::{ublox, xor};
 use crate::recording::report::Series;
-use crate::recording::{Encoder, Replay};
+use crate::recording::{Dating, Encoder, Replay};
 use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::world::World;
 use crate::sim::{Calendar, Host};
@@ -140,11 +140,14 @@ pub fn recording(data: &[u8]) {
         changed[usize::from(u16::from_be_bytes([high, low])) % GOOD.len()] = byte;
     }
     for bytes in [data, &changed] {
-        let (Ok(mut replay), mut series) = (Replay::new(bytes), Series::default()) else { continue };
+        let Ok(mut replay) = Replay::new(bytes) else { continue };
+        let mut dating = Dating::default();
+        let mut series = Series::default();
         // A damaged time can stand for hours of silence.
         for _ in 0..100 {
             let Ok(Some(second)) = replay.next_second() else { break };
-            let _ = series.add(&second);
+            let _ = dating.add(&second, &mut |verdict| series.add(*verdict));
         }
+        let _ = dating.finish(&mut |verdict| series.add(*verdict));
     }
 }

@@ -63,16 +63,6 @@ pub struct DatedVerdict {
     pub satellites: Option<u8>,
 }
 
-/// Dated by its own sample or anchor alone, for a fuzz target that has no `Playback`.
-#[cfg(feature = "internals")]
-impl From<&ReplayedVerdict> for DatedVerdict {
-    fn from(replayed: &ReplayedVerdict) -> Self {
-        let ReplayedVerdict { verdict, anchor, steps, satellites, .. } = *replayed;
-        let utc = verdict.outcome.ok().map(|sample| sample.second).or(anchor.map(|anchor| anchor.second));
-        Self { outcome: verdict.outcome, utc, estimated_from: anchor.map(|anchor| anchor.source), steps, satellites }
-    }
-}
-
 struct Waiting {
     at: Monotonic,
     withheld: Withheld,

@@ -25,6 +25,8 @@ pub use live::{Limits, Recorder};
 pub use outline::{first_stamp, has_header};
 pub use playback::{Playback, Totals};
 
+#[cfg(feature = "internals")]
+pub use dating::Dating;
 #[cfg(test)]
 pub use replay::Agreement;
 #[cfg(any(test, feature = "internals"))]

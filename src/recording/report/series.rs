@@ -32,8 +32,7 @@ pub struct Series {
 }
 
 impl Series {
-    pub fn add(&mut self, verdict: impl Into<DatedVerdict>) -> Result<(), TooLong> {
-        let verdict = verdict.into();
+    pub fn add(&mut self, verdict: DatedVerdict) -> Result<(), TooLong> {
         self.seconds_held += 1;
         if self.seconds_held > LONGEST_DAYS * DAY {
             return Err(TooLong);
