@@ -27,7 +27,7 @@ use crate::daemon::state::PositionFileError;
 use crate::support::logging;
 use crate::support::text::printable;
 
-/// Feeds corrected, vouched-for 1PPS from u-blox, Motorola Oncore and NovAtel receivers to chrony, ntpd and PTP
+/// Feeds checked, corrected time from u-blox, Motorola Oncore and NovAtel receivers to chrony, ntpd and PTP
 #[derive(Parser)]
 #[command(name = "ppsfeed", version)]
 struct Cli {
@@ -52,9 +52,9 @@ enum Command {
     Config(config::Args),
     /// Show the messages in a raw capture or a hex dump
     Decode(decode::Args),
-    /// Write a recording from the built-in receiver, as fast as possible
+    /// Write a recording from a built-in receiver, as fast as possible
     Simulate(simulate::Args),
-    /// Run a recording again and show its verdicts
+    /// Run a recording again, and show which seconds are served
     Replay(replay::Args),
     /// Plot a recording, as one HTML page
     Report(report::Args),

@@ -65,7 +65,7 @@ reasons! {
         "Run without `passive`, and it is switched on.";
     TraimMissing "traim_missing" "the T-RAIM message for this second was lost or late"
         "If it recurs, check the cable for noise. With `passive`, have the receiver send @@Hn or @@En every second.";
-    NoTraim "no_traim" "the receiver has no T-RAIM, so nothing vouches for its time"
+    NoTraim "no_traim" "the receiver has no T-RAIM, so nothing checks its time"
         "Use timing firmware, or set `allow_no_traim` to serve unchecked time.";
     ClockSettling "clock_settling" "the receiver's clock model is not valid"
         "Wait a few minutes; then check the antenna.";
@@ -93,7 +93,7 @@ reasons! {
         "Nothing: NTP has no name for it.";
     LeapUnknown "leap_unknown" "a leap second may fall today, and neither the receiver nor the leap file has said"
         "Wait a few seconds. Keep leap-seconds.list up to date.";
-    NoSawtooth "no_sawtooth" "the previous second left no vouched-for sawtooth for this pulse"
+    NoSawtooth "no_sawtooth" "the correction for this pulse comes in the second before, and that second was lost or withheld"
         "Nothing: it follows any other fault by one second.";
     PulseClosed "pulse_closed" "the pulse device cannot be opened"
         "Correct `pps` or `phc`, or load its driver. The device is tried again every second.";

@@ -181,7 +181,7 @@ impl Labels {
         let could_be_late = has_jumped || discrepancy.whole_seconds() != 0;
         check_fit_to_count_from(&run, must_time_link && could_be_late).map_err(|_| objection)?;
         log::error!(
-            "taking new labels, which move the time by {}: {explanation}. Check this server against another",
+            "taking new labels for the seconds, which moves the time by {}: {explanation}. Check this server against another",
             utc_ahead(&believed, &dispute)
         );
         self.believe(&run, believed.count.restart(&run.latest));
@@ -243,7 +243,7 @@ impl Labels {
         let are_late = dispute.discrepancy.whole_seconds() < 0 && self.sequence.has_fallen_behind() && !run.link_timed;
         let shortest = if moves_only_the_pulse(believed, dispute) { PULSES_OUTLAST } else { LABELS_OUTLAST };
         let has_outlasted = dispute.lasted() >= believed.agreed_for.clamp(shortest, LONGEST_DISPUTE);
-        (has_outlasted && !are_late).then_some("the receiver has kept to them for too long to be withheld")
+        (has_outlasted && !are_late).then_some("the receiver has kept to its new time for too long to be withheld")
     }
 }
 
