@@ -4,6 +4,7 @@ mod built_in;
 mod config;
 pub mod decode;
 mod demo;
+mod discovery;
 mod doctor;
 mod downgrade;
 mod generate;
@@ -15,6 +16,7 @@ mod report;
 mod run;
 mod session;
 mod settings;
+mod setup;
 mod simulate;
 mod status;
 
@@ -37,6 +39,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Find the receiver and its pulse, configure ppsfeed and the time daemon, and start them
+    Setup(setup::Args),
     /// Run the daemon, in the foreground, logging to stderr
     Run(run::Args),
     /// Run the daemon against a built-in receiver; no hardware, no root
@@ -115,7 +119,7 @@ pub fn main() -> ExitCode {
     };
     match command {
         Command::Run(_) => {}
-        Command::Simulate(_) | Command::Report(_) | Command::Doctor(_) => logging::start("error"),
+        Command::Simulate(_) | Command::Report(_) | Command::Doctor(_) | Command::Setup(_) => logging::start("error"),
         Command::Replay(_) => logging::start("error,ppsfeed::recording=warn"),
         _ => logging::start("warn,ppsfeed::engine=off"),
     }
@@ -137,6 +141,7 @@ pub fn main() -> ExitCode {
 
 fn execute(command: Command, out: &mut dyn Write) -> Outcome {
     match command {
+        Command::Setup(args) => setup::run(&args, out),
         Command::Run(args) => run::run(&args),
         Command::Demo(args) => demo::run(&args, out),
         Command::Status(args) => status::run(&args, out),

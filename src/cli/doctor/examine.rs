@@ -2,13 +2,15 @@
 
 use std::fs;
 use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::check_calendar::CalendarFacts;
 use super::check_card::CardFacts;
 use super::facts::{Facts, PulseInput, SegmentFacts, SocketFacts};
 use super::listen::{LISTEN, listen};
 use super::time_daemons;
+use crate::cli::discovery::host::{Host, ThisHost};
+use crate::cli::discovery::ports::is_same_file;
 use crate::config::Settings;
 use crate::daemon::status::Status;
 use crate::device::DeviceError;
@@ -38,7 +40,7 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
     match (facts.settings.serial.clone(), &facts.daemon) {
         (_, Some(status)) => facts.health = status.receiver.clone(),
         (Some(serial), None) => facts.port_error = listen(&serial, &mut facts).err(),
-        (None, None) => facts.serial_candidates = serial_candidates(),
+        (None, None) => facts.serial_candidates = ThisHost.serial_ports(),
     }
     facts.calendar = CalendarFacts::gather(&facts.settings);
     facts.is_usb = facts.settings.serial.as_deref().is_some_and(serial::is_usb);
@@ -50,10 +52,6 @@ pub fn examine(mut settings: Settings, daemon: Option<Status>) -> Facts {
     }
     examine_outputs(&mut facts);
     facts
-}
-
-fn is_same_file(one: &Path, other: &Path) -> bool {
-    one == other || fs::canonicalize(one).is_ok_and(|one| fs::canonicalize(other).is_ok_and(|other| one == other))
 }
 
 /// Fills in what was not given from what the daemon runs with.
@@ -69,18 +67,6 @@ fn adopt(settings: &mut Settings, status: &Status) {
         settings.sock = named("SOCK ").map(PathBuf::from).collect();
         settings.steer_phc |= status.ptp.is_some();
     }
-}
-
-fn serial_candidates() -> Vec<PathBuf> {
-    // The 8250 driver lists ports that are not there, as type 0.
-    let is_real = |port: &fs::DirEntry| {
-        port.path().join("device").exists()
-            && !fs::read_to_string(port.path().join("type")).is_ok_and(|kind| kind.trim() == "0")
-    };
-    let ports = fs::read_dir("/sys/class/tty").into_iter().flatten().flatten().filter(is_real);
-    let mut paths: Vec<PathBuf> = ports.map(|port| Path::new("/dev").join(port.file_name())).collect();
-    paths.sort();
-    paths
 }
 
 fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {

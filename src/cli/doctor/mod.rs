@@ -6,13 +6,14 @@ mod check_outputs;
 mod check_pulses;
 mod check_receiver;
 mod command;
+mod discover;
 mod examine;
 mod facts;
 mod listen;
-mod ntpd_rs;
+pub(super) mod ntpd_rs;
 #[cfg(test)]
 mod tests;
-mod time_daemons;
+pub(super) mod time_daemons;
 
 pub use command::{Args, run};
 pub use examine::examine;

@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::os::fd::BorrowedFd;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use pps_time::pps::{
@@ -11,9 +11,9 @@ use pps_time::pps::{
 
 use super::queue::Queue;
 use super::{RawEdge, Slope, Source};
-use crate::device::DeviceError;
 use crate::device::file::DeviceFile;
 use crate::device::sys::pps::PpsDevice;
+use crate::device::{DeviceError, host_clock};
 use crate::pairing::Polarity;
 use crate::time::{HostTime, Monotonic, Nanos};
 
@@ -59,6 +59,18 @@ impl KernelPps {
         let mut source = Self::open_untouched(path, slope)?;
         source.capture_chosen_edge()?;
         Ok(source)
+    }
+
+    /// Also captures the edge that the device does not, if it can, until it is dropped. Gives the one that it did.
+    pub fn open_for_both_edges(path: &Path) -> Result<(Self, Slope), DeviceError> {
+        let mut source = Self::open_untouched(path.into(), Slope::Assert)?;
+        let mode = source.device.get_params().map_err(|error| source.device_file.explain(error))?.mode;
+        if mode & Slope::Assert.capture_bit() == 0 && mode & Slope::Clear.capture_bit() != 0 {
+            source = Self::open_untouched(path.into(), Slope::Clear)?;
+        }
+        source.maintain(true, host_clock::monotonic())?;
+        let slope = source.slope;
+        Ok((source, slope))
     }
 
     /// Takes whichever edges the device already captures.

@@ -1,0 +1,103 @@
+//! All that discovery and setup need of the machine, so that tests can give them another.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use super::ports;
+use crate::device::DeviceError;
+use crate::device::pulse::devices::{self, Device};
+use crate::device::pulse::kernel::KernelPps;
+use crate::device::pulse::{Slope, Source};
+use crate::device::serial::Port;
+use crate::ntp::segments;
+use crate::support::text;
+
+/// In bytes, for any file that is read here.
+pub const LARGEST_FILE: u64 = 256 * 1024;
+
+/// The folder that stands for `/`.
+#[derive(Clone, Copy, Debug)]
+pub struct Root<'a>(pub &'a Path);
+
+impl Root<'_> {
+    pub fn join(self, path: impl AsRef<Path>) -> PathBuf {
+        let path = path.as_ref();
+        self.0.join(path.strip_prefix("/").unwrap_or(path))
+    }
+
+    pub fn has(self, path: impl AsRef<Path>) -> bool {
+        self.join(path).exists()
+    }
+
+    /// Empty if the file cannot be read.
+    pub fn text(self, path: impl AsRef<Path>) -> String {
+        text::read_file(&self.join(path), LARGEST_FILE).unwrap_or_default()
+    }
+
+    /// What is in a folder, in order, as seen from inside the root.
+    pub fn list(self, folder: impl AsRef<Path>) -> Vec<PathBuf> {
+        let entries = fs::read_dir(self.join(&folder)).into_iter().flatten().flatten();
+        let mut paths: Vec<PathBuf> = entries.map(|entry| folder.as_ref().join(entry.file_name())).collect();
+        paths.sort();
+        paths
+    }
+}
+
+/// A source, and the slope that it gives as `Polarity::Chosen`.
+pub type WatchedSource = (Box<dyn Source>, Slope);
+
+pub trait Host {
+    fn root(&self) -> Root<'_>;
+    fn is_superuser(&self) -> bool;
+    fn serial_ports(&self) -> Vec<PathBuf>;
+    fn pps_devices(&self) -> Vec<Device>;
+    /// Captures both edges if the device can, until the source is dropped.
+    fn watch_pps(&self, device: &Path) -> Result<WatchedSource, DeviceError>;
+    /// Makes the port's DCD pin a PPS device, until the port is closed.
+    fn attach_dcd(&self, port: &mut Port) -> Result<PathBuf, DeviceError>;
+    fn has_segment(&self, unit: u8) -> bool;
+    fn systemctl(&self, arguments: &[&str]) -> io::Result<Output>;
+}
+
+pub struct ThisHost;
+
+impl Host for ThisHost {
+    fn root(&self) -> Root<'_> {
+        Root(Path::new("/"))
+    }
+
+    fn is_superuser(&self) -> bool {
+        nix::unistd::geteuid().is_root()
+    }
+
+    fn serial_ports(&self) -> Vec<PathBuf> {
+        // The crate panics without this folder.
+        if fs::read_dir(ports::TTY_CLASS).is_err() {
+            return Vec::new();
+        }
+        ports::corrected(self.root(), serialport::available_ports().unwrap_or_default())
+    }
+
+    fn pps_devices(&self) -> Vec<Device> {
+        devices::list()
+    }
+
+    fn watch_pps(&self, device: &Path) -> Result<WatchedSource, DeviceError> {
+        let (source, slope) = KernelPps::open_for_both_edges(device)?;
+        Ok((Box::new(source), slope))
+    }
+
+    fn attach_dcd(&self, port: &mut Port) -> Result<PathBuf, DeviceError> {
+        devices::on_dcd(port)
+    }
+
+    fn has_segment(&self, unit: u8) -> bool {
+        segments::listed(unit).is_some()
+    }
+
+    fn systemctl(&self, arguments: &[&str]) -> io::Result<Output> {
+        Command::new("systemctl").args(arguments).stdin(Stdio::null()).output()
+    }
+}

@@ -1,0 +1,218 @@
+//! Decides whether an input carries a receiver's pulse, and which edge is on time. No I/O.
+//!
+//! A pulse comes once a second and is shorter than its gap, so the edge that begins the short part is on time. The time
+//! message starts after that edge, within a delay that the receiver's family states. Two inputs that both pass, such as
+//! two receivers' pulses, cannot be told apart by anything seen here, so the operator must choose.
+
+use super::DiscoveryError;
+use crate::device::pulse::Slope;
+use crate::pairing::WIDEST_PULSE;
+use crate::receiver::Report;
+use crate::time::{Monotonic, Nanos};
+
+/// Two whole seconds between them rule out chance.
+const FEWEST_EDGES: usize = 3;
+/// How far an interval may be from what it should be. USB and a busy host delay a stamp by a few milliseconds.
+const INTERVAL_TOLERANCE: Nanos = Nanos::millis(20);
+
+#[derive(Clone, Debug, Default)]
+pub struct Input {
+    /// As the `pps` setting would have it.
+    pub name: String,
+    /// In order of time.
+    pub edges: Vec<(Monotonic, Slope)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Pulse {
+    pub name: String,
+    pub slope: Slope,
+    /// `None` if only one edge is captured.
+    pub width: Option<Nanos>,
+    /// From the edge to the time message. `None` if there are no messages.
+    pub delay: Option<Nanos>,
+    /// What the receiver's family sends. `None` if there are no messages.
+    pub usual_width: Option<Nanos>,
+}
+
+impl Pulse {
+    /// It has been stretched or set otherwise, or is another device's.
+    pub fn has_unusual_width(&self) -> bool {
+        self.width.zip(self.usual_width).is_some_and(|(width, usual)| (width - usual).0.abs() > INTERVAL_TOLERANCE.0)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fit {
+    Fits(Pulse),
+    Silent,
+    NotOnceASecond,
+    OutOfStep,
+    EitherEdge,
+    OnlyTheEnd(Slope),
+}
+
+impl Input {
+    fn times(&self, slope: Slope) -> Vec<Monotonic> {
+        self.edges.iter().filter(|&&(_, own)| own == slope).map(|&(at, _)| at).collect()
+    }
+
+    /// A second may be missed, but most are not.
+    fn is_once_a_second(&self, slope: Slope) -> bool {
+        let times = self.times(slope);
+        let intervals: Vec<Nanos> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let is_one_second = |interval: &&Nanos| (**interval - Nanos::SECOND).0.abs() <= INTERVAL_TOLERANCE.0;
+        let whole_seconds = intervals.iter().filter(is_one_second).count();
+        whole_seconds + 1 >= FEWEST_EDGES && whole_seconds * 2 > intervals.len()
+    }
+
+    /// The usual time from an edge of this slope to the next of the other.
+    fn width(&self, slope: Slope) -> Option<Nanos> {
+        let pulses = self.edges.windows(2).filter(|pair| pair[0].1 == slope && pair[1].1 != slope);
+        median(pulses.map(|pair| pair[1].0 - pair[0].0).collect())
+    }
+
+    /// The usual time from an edge of this slope to the next time message.
+    fn delay(&self, slope: Slope, reports: &[Report]) -> Option<Nanos> {
+        let times = self.times(slope);
+        let delay_of = |report: &Report| {
+            let arrived = report.arrived + report.pulse_offset;
+            Some(arrived - *times.iter().rfind(|&&edge| edge <= arrived)?)
+        };
+        median(reports.iter().filter_map(delay_of).filter(|&delay| delay < Nanos::SECOND).collect())
+    }
+
+    /// `given` is an edge that the operator has named. It settles only what the pulse's shape leaves open.
+    pub fn fit(&self, reports: &[Report], given: Option<Slope>) -> Fit {
+        if self.edges.is_empty() {
+            return Fit::Silent;
+        }
+        let mut starts = vec![Slope::Assert, Slope::Clear];
+        starts.retain(|&slope| self.is_once_a_second(slope));
+        let Some(&first) = starts.first() else { return Fit::NotOnceASecond };
+        let has_one_edge = self.times(first.other()).is_empty();
+        let ends_the_pulse = |slope: Slope| self.width(slope.other()).is_some_and(|width| width <= WIDEST_PULSE);
+        starts.retain(|&slope| !ends_the_pulse(slope));
+        if starts.is_empty() {
+            return Fit::NotOnceASecond;
+        }
+        if let Some(report) = reports.last() {
+            let longest = report.shape.longest_latency;
+            starts.retain(|&slope| self.delay(slope, reports).is_some_and(|delay| delay <= longest));
+        }
+        let slope = match (&starts[..], given) {
+            ([], _) if has_one_edge && self.delay(first, reports).is_some() => return Fit::OnlyTheEnd(first),
+            ([], _) => return Fit::OutOfStep,
+            (&[slope], _) | (_, Some(slope)) => slope,
+            (_, None) => return Fit::EitherEdge,
+        };
+        Fit::Fits(Pulse {
+            name: self.name.clone(),
+            slope,
+            width: self.width(slope),
+            delay: self.delay(slope, reports),
+            usual_width: reports.last().map(|report| report.shape.width),
+        })
+    }
+}
+
+fn median(mut values: Vec<Nanos>) -> Option<Nanos> {
+    values.sort();
+    values.get(values.len() / 2).copied()
+}
+
+/// The one input that could be the receiver's. Of several, takes the `configured` one.
+pub fn choose(fits: &[(String, Fit)], configured: Option<&str>) -> Result<Pulse, DiscoveryError> {
+    let could_be_it = |fit: &Fit| matches!(fit, Fit::Fits(_) | Fit::EitherEdge | Fit::OnlyTheEnd(_));
+    let mut candidates: Vec<_> = fits.iter().filter(|(_, fit)| could_be_it(fit)).collect();
+    if let Some(&chosen) = candidates.iter().find(|(name, _)| Some(name.as_str()) == configured) {
+        candidates = vec![chosen];
+    }
+    match candidates[..] {
+        [] => Err(DiscoveryError::NoPulse),
+        [(_, Fit::Fits(pulse))] => Ok(pulse.clone()),
+        [(name, Fit::OnlyTheEnd(slope))] => Err(DiscoveryError::OnlyTheEnd { name: name.clone(), captured: *slope }),
+        [(name, _)] => Err(DiscoveryError::EitherEdge(name.clone())),
+        _ => Err(DiscoveryError::SeveralPulses(candidates.iter().map(|(name, _)| name.clone()).collect())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use Slope::{Assert, Clear};
+
+    use super::*;
+    use crate::receiver::{Correction, Integrity, Label, PulseShape, SetupState};
+
+    fn at(second: i64, millis: i64) -> Monotonic {
+        Monotonic(0) + Nanos::seconds(second) + Nanos::millis(millis)
+    }
+
+    /// Messages 60 ms after each of five seconds, from a receiver that may take 750 ms.
+    fn fit(pattern: &[(i64, Slope)], given: Option<Slope>) -> Fit {
+        let report = |second| Report {
+            arrived: at(second, 60),
+            label: Label::OutOfRange,
+            integrity: Integrity::Good,
+            setup: SetupState::Confirmed,
+            correction: Correction::None,
+            pulse_offset: Nanos::ZERO,
+            shape: PulseShape { width: Nanos::millis(200), longest_latency: Nanos::millis(750) },
+            leap_notice_awaited: false,
+            answers: true,
+        };
+        let edges = (0..5).flat_map(|second| pattern.iter().map(move |&(millis, slope)| (at(second, millis), slope)));
+        Input { name: "a".into(), edges: edges.collect() }.fit(&(0..5).map(report).collect::<Vec<_>>(), given)
+    }
+
+    fn fits(slope: Slope, width_ms: Option<i64>) -> Fit {
+        Fit::Fits(Pulse {
+            name: "a".into(),
+            slope,
+            width: width_ms.map(Nanos::millis),
+            delay: Some(Nanos::millis(60)),
+            usual_width: Some(Nanos::millis(200)),
+        })
+    }
+
+    #[test]
+    fn the_edge_comes_from_the_width_and_the_messages() {
+        let cases: [(&[(i64, Slope)], Fit); 9] = [
+            (&[(0, Assert), (200, Clear)], fits(Assert, Some(200))),
+            (&[(0, Clear), (200, Assert)], fits(Clear, Some(200))),
+            (&[(0, Clear), (1, Assert)], fits(Clear, Some(1))),
+            (&[(0, Assert)], fits(Assert, None)),
+            (&[(200, Assert)], Fit::OnlyTheEnd(Assert)),
+            (&[(150, Assert), (350, Clear)], Fit::OutOfStep),
+            (&[(0, Assert), (500, Clear)], Fit::EitherEdge),
+            (&[(0, Assert), (100, Clear), (500, Assert), (600, Clear)], Fit::NotOnceASecond),
+            (&[], Fit::Silent),
+        ];
+        for (pattern, expected) in cases {
+            assert_eq!(fit(pattern, None), expected, "{pattern:?}");
+        }
+    }
+
+    #[test]
+    fn a_width_that_is_not_the_receivers_is_noticed() {
+        let is_unusual =
+            |end| matches!(fit(&[(0, Assert), (end, Clear)], None), Fit::Fits(it) if it.has_unusual_width());
+        assert!(is_unusual(100) && !is_unusual(203));
+    }
+
+    #[test]
+    fn a_given_edge_settles_only_a_square_wave() {
+        assert_eq!(fit(&[(0, Clear), (500, Assert)], Some(Clear)), fits(Clear, Some(500)));
+        assert_eq!(fit(&[(0, Assert), (200, Clear)], Some(Clear)), fits(Assert, Some(200)));
+    }
+
+    #[test]
+    fn two_candidates_are_never_guessed_between() {
+        let with = |other| [("a".to_owned(), fits(Assert, None)), ("b".to_owned(), other)];
+        for other in [fits(Clear, Some(200)), Fit::EitherEdge, Fit::OnlyTheEnd(Assert)] {
+            assert!(matches!(choose(&with(other.clone()), None), Err(DiscoveryError::SeveralPulses(_))));
+            assert_eq!(choose(&with(other), Some("a")).unwrap().slope, Assert);
+        }
+        assert_eq!(choose(&with(Fit::Silent), Some("b")).unwrap().name, "a");
+    }
+}

@@ -1,0 +1,152 @@
+//! Finds the port that has a receiver, in up to three rounds that each disturb the ports more.
+//!
+//! The first only listens. The second sends questions, and the third may also end NMEA mode; both ask port by port. A
+//! round runs only if the ones before it found no receiver.
+
+use std::path::{Path, PathBuf};
+
+use super::DiscoveryError;
+use super::host::Root;
+use super::operator::Operator;
+use super::ports::{self, is_same_file};
+use crate::cli::session::{Probing, SearchResult, Session};
+use crate::device::host_clock;
+use crate::device::serial::Port;
+use crate::receiver::maintenance::MaintenanceError;
+use crate::receiver::search::{NMEA_BAUD, USUAL_BAUD};
+use crate::receiver::{Heard, Protocol, ReceiverSettings, allowed_families};
+use crate::time::Nanos;
+
+/// A receiver that sends every second shows as bytes in this time, even at the wrong baud rate.
+const SILENT_AFTER: Nanos = Nanos::millis(2_200);
+
+#[derive(Clone, Debug)]
+pub struct FoundReceiver {
+    pub port: PathBuf,
+    pub protocol: Protocol,
+    pub baud: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Round {
+    Listen,
+    Ask,
+    LeaveNmea,
+}
+
+/// Of several receivers, takes the one on the `configured` port.
+pub fn find(
+    root: Root,
+    candidates: &[PathBuf],
+    configured: Option<&Path>,
+    settings: &ReceiverSettings,
+    may_change_receiver: bool,
+    operator: &mut Operator,
+) -> Result<FoundReceiver, DiscoveryError> {
+    if candidates.is_empty() {
+        return Err(DiscoveryError::NoPorts);
+    }
+    let mut undecided = Vec::new();
+    operator.tell("Listening to the serial ports, for up to half a minute.")?;
+    for port in candidates {
+        match ports::occupant(root, port) {
+            Some(occupant) => operator.tell(format!("  {}: left alone, as {occupant}", port.display()))?,
+            None => undecided.push((port.clone(), Heard::Nothing)),
+        }
+    }
+    for round in rounds(settings, may_change_receiver) {
+        let mut agreed = Vec::new();
+        for (port, heard) in undecided {
+            if round == Round::Listen || operator.agrees(&question(round, &port, heard))? {
+                agreed.push(port);
+            }
+        }
+        let mut found = Vec::new();
+        undecided = Vec::new();
+        for (port, result) in agreed.iter().zip(search_together(&agreed, settings, round)) {
+            operator.tell(format!("  {}: {}", port.display(), describe(&result)))?;
+            match result {
+                Ok(SearchResult::Found { protocol, baud }) => {
+                    found.push(FoundReceiver { port: port.clone(), protocol, baud });
+                }
+                Ok(SearchResult::NotFound(heard)) => undecided.push((port.clone(), heard)),
+                Err(_) => {}
+            }
+        }
+        if !found.is_empty() {
+            return choose(found, configured);
+        }
+    }
+    Err(DiscoveryError::NoReceiver)
+}
+
+fn rounds(settings: &ReceiverSettings, may_change_receiver: bool) -> Vec<Round> {
+    let can_leave_nmea = allowed_families(settings).iter().any(|family| family.leave_nmea(NMEA_BAUD).is_some());
+    if settings.passive {
+        vec![Round::Listen]
+    } else if may_change_receiver && can_leave_nmea {
+        vec![Round::Listen, Round::Ask, Round::LeaveNmea]
+    } else {
+        vec![Round::Listen, Round::Ask]
+    }
+}
+
+fn question(round: Round, port: &Path, heard: Heard) -> String {
+    let port = port.display();
+    match (round, heard) {
+        (Round::LeaveNmea, Heard::Nmea) => {
+            format!("Switch the receiver on {port} from NMEA to binary? Whatever reads its NMEA will get no more.")
+        }
+        (Round::LeaveNmea, _) => format!("A receiver in NMEA mode can be silent. Send {port} the command to leave it?"),
+        _ => format!("Ask {port} whether it is a receiver? Another kind of device could misread the bytes."),
+    }
+}
+
+fn describe(result: &Result<SearchResult, MaintenanceError>) -> String {
+    match result {
+        Ok(SearchResult::Found { protocol, baud }) => format!("{} at {baud} baud", protocol.name),
+        Ok(SearchResult::NotFound(Heard::Nothing)) => "silent".into(),
+        Ok(SearchResult::NotFound(Heard::Nmea)) => "only NMEA, which is not enough for ppsfeed".into(),
+        Ok(SearchResult::NotFound(_)) => "data, but from no receiver that ppsfeed knows".into(),
+        Err(error) => format!("left alone: {error}"),
+    }
+}
+
+fn choose(mut found: Vec<FoundReceiver>, configured: Option<&Path>) -> Result<FoundReceiver, DiscoveryError> {
+    let is_configured = |receiver: &FoundReceiver| configured.is_some_and(|port| is_same_file(port, &receiver.port));
+    match found.iter().position(is_configured) {
+        Some(place) => Ok(found.swap_remove(place)),
+        None if found.len() == 1 => Ok(found.swap_remove(0)),
+        None => Err(DiscoveryError::SeveralReceivers(found.into_iter().map(|receiver| receiver.port).collect())),
+    }
+}
+
+fn search_together(
+    ports: &[PathBuf],
+    settings: &ReceiverSettings,
+    round: Round,
+) -> Vec<Result<SearchResult, MaintenanceError>> {
+    std::thread::scope(|scope| {
+        let searches: Vec<_> = ports.iter().map(|port| scope.spawn(move || search(port, settings, round))).collect();
+        searches.into_iter().map(|search| search.join().unwrap_or_else(|why| std::panic::resume_unwind(why))).collect()
+    })
+}
+
+fn search(port: &Path, settings: &ReceiverSettings, round: Round) -> Result<SearchResult, MaintenanceError> {
+    let is_writable = round != Round::Listen;
+    let mut session = Session::new(Port::open(port, settings.baud.unwrap_or(USUAL_BAUD), is_writable)?);
+    let result = match round {
+        Round::Listen => listen(&mut session, settings),
+        Round::Ask => session.find(settings, Probing::QuestionsOnly),
+        Round::LeaveNmea => session.find(settings, Probing::MayLeaveNmea),
+    };
+    session.port.restore();
+    result
+}
+
+fn listen(session: &mut Session, settings: &ReceiverSettings) -> Result<SearchResult, MaintenanceError> {
+    if session.read(host_clock::monotonic() + SILENT_AFTER)?.is_empty() {
+        return Ok(SearchResult::NotFound(Heard::Nothing));
+    }
+    session.find(&ReceiverSettings { passive: true, ..settings.clone() }, Probing::QuestionsOnly)
+}
