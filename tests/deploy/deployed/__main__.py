@@ -1,6 +1,6 @@
 """Install the package, then run the parts that were asked for, or all of them."""
 
-from deployed import boards, low_latency, ntpd_rs, package, service, time_daemons
+from deployed import boards, low_latency, ntpd_rs, one_command, package, service, time_daemons
 from deployed.machine import OUT, PAYLOAD
 
 # In this order: the PTP clock needs a system clock that nothing has steered, and NTPsec replaces chrony.
@@ -11,6 +11,7 @@ PARTS = {
     "latency": low_latency.both_units,
     "supervision": service.supervision,
     "chrony": time_daemons.chrony,
+    "setup": one_command.setup,
     "ntpsec": time_daemons.ntpsec,
     "ntpd-rs": ntpd_rs.ntpd_rs,
     "upgrade": package.upgrade_and_remove,

@@ -12,15 +12,16 @@ from pathlib import Path
 PAYLOAD = Path("/srv/payload")
 OUT = Path("/out")
 ADMINISTRATOR = "admin"
+PLUGGED_IN: dict[str, subprocess.Popen[bytes]] = {}
 
 
-def run(script: str, user: str = "root") -> subprocess.CompletedProcess[str]:
+def run(script: str, user: str = "root", stdin: int = subprocess.DEVNULL) -> subprocess.CompletedProcess[str]:
     done = subprocess.run(
         ["bash", "-e", "-o", "pipefail", "-c", script],
         user=user,
         group="nogroup" if user == "nobody" else user,
         extra_groups=[],
-        stdin=subprocess.DEVNULL,
+        stdin=stdin,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -30,18 +31,18 @@ def run(script: str, user: str = "root") -> subprocess.CompletedProcess[str]:
     return done
 
 
-def sh(script: str, user: str = "root") -> str:
-    done = run(script, user)
+def sh(script: str, user: str = "root", stdin: int = subprocess.DEVNULL) -> str:
+    done = run(script, user, stdin)
     assert done.returncode == 0, f"`{script.strip().splitlines()[0]}` exited {done.returncode}: {done.stdout[-300:]}"
     return done.stdout.strip()
 
 
-def follow(heading: str, page: str = "setup.md") -> str:
+def follow(heading: str, page: str = "setup.md", stdin: int = subprocess.DEVNULL) -> str:
     """Run the commands under a heading of the manual, as a user with sudo."""
     section = (PAYLOAD / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     blocks = re.findall(r"^```sh\n(.*?)^```", section, re.DOTALL | re.MULTILINE)
     assert blocks, f"no commands under {heading}"
-    return sh("".join(blocks), ADMINISTRATOR)
+    return sh("".join(blocks), ADMINISTRATOR, stdin)
 
 
 def wait_for(what: str, condition: Callable[[], object], seconds: int = 120) -> None:
@@ -87,7 +88,17 @@ def start_instance(name: str, *settings: str) -> str:
 def plug_in(port: str) -> subprocess.Popen[bytes]:
     receiver = subprocess.Popen([sys.executable, "-m", "deployed.sky", port])
     wait_for(port, Path("/dev", port).exists)
+    PLUGGED_IN[port] = receiver
     return receiver
+
+
+def replug(port: str) -> None:
+    """Put a receiver as from the factory on the port, in place of any that is there."""
+    if port in PLUGGED_IN:
+        PLUGGED_IN[port].kill()
+        PLUGGED_IN[port].wait()
+        Path("/dev", port).unlink()
+    plug_in(port)
 
 
 @contextmanager

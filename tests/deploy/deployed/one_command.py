@@ -1,0 +1,70 @@
+"""`ppsfeed setup`, on a machine with the package's own configuration and a receiver as from the factory."""
+
+import os
+from pathlib import Path
+
+from deployed.machine import ADMINISTRATOR, check, follow, replug, run, sh, show, wait_for_status
+from deployed.package import CONFIGURATION
+from deployed.time_daemons import CHRONY, UNIT_2, expect_served, put_clock_out
+from second import NS_PER_S
+
+DROP_IN = Path("/etc/chrony/conf.d/ppsfeed.conf")
+MOST_QUESTIONS = 8
+
+
+def as_installed() -> None:
+    sh(f"dpkg-deb --fsys-tarfile ppsfeed_test.deb | tar -xO .{CONFIGURATION} >{CONFIGURATION}")
+    sh(f"systemctl disable --now ppsfeed; rm -f {DROP_IN}")
+    # Either may be absent.
+    run("systemctl stop chrony")
+    run(f"ipcrm -M {UNIT_2}")
+    # The manual leaves the choice of clients to the reader.
+    sh("mkdir -p /etc/chrony/conf.d; echo 'allow 127.0.0.1' >/etc/chrony/conf.d/clients.conf")
+
+
+def setup() -> None:
+    by_hand = CONFIGURATION.read_text()
+    as_installed()
+    packaged = CONFIGURATION.read_text()
+    replug("ttyAMA0")
+    # The kernel lists ttyS0, so the receiver's pty takes that UART's place in /dev.
+    sh("mv /dev/ttyS0 /dev/uart0; ln -s ttyAMA0 /dev/ttyS0")
+
+    with check("setup refuses to go on without root, or without a terminal"):
+        assert "needs root" in run("ppsfeed setup", ADMINISTRATOR).stdout
+        assert "--yes" in run("ppsfeed setup").stdout
+
+    with check("setup finds the receiver and its pulse, and chrony serves stratum 1 from 3 s out") as notes:
+        follow("Install a time daemon")
+        put_clock_out(3 * NS_PER_S)
+        keyboard, terminal = os.openpty()
+        os.write(keyboard, b"y\n" * MOST_QUESTIONS)
+        shown = follow("Run setup", stdin=terminal)
+        assert "/dev/ttyS1: left alone, as it is the kernel's console" in shown
+        added = set(CONFIGURATION.read_text().splitlines()) - set(packaged.splitlines())
+        assert added == {'serial = "/dev/ttyS0"', 'pps = "/dev/pps0"', "shm = [2]"}, added
+        assert Path(f"{CONFIGURATION}.before-setup").read_text() == packaged
+        assert show("ppsfeed", "UnitFileState") == "enabled"
+        expect_served(CHRONY, notes)
+
+    with check("a second setup changes nothing, and restarts nothing"):
+        before = CONFIGURATION.read_text(), DROP_IN.read_text(), show("ppsfeed chrony", "MainPID")
+        assert "nothing to change" in sh("ppsfeed setup --yes")
+        assert (CONFIGURATION.read_text(), DROP_IN.read_text(), show("ppsfeed chrony", "MainPID")) == before
+
+    as_installed()
+    replug("ttyS2")
+    sh("ln -sf ttyS2 /dev/ttyS0")
+    with check("setup will not choose between two pulses; told which, it finds the edge on DCD"):
+        assert "/dev/pps0 and dcd fit the messages equally" in run("ppsfeed setup --yes").stdout
+        assert CONFIGURATION.read_text() == packaged
+        assert '+ edge = "clear"' in sh("ppsfeed setup --yes --pps dcd")
+        wait_for_status("serving time")
+
+    as_installed()
+    with check("doctor, with no configuration, finds the receiver too"):
+        assert "protocol    NovAtel MiLLennium" in run("ppsfeed doctor").stdout
+
+    sh(f"mv /dev/uart0 /dev/ttyS0; rm -f {CONFIGURATION}.before-setup*")
+    CONFIGURATION.write_text(by_hand)
+    sh("systemctl enable --now ppsfeed")
