@@ -18,6 +18,7 @@ use crate::device::pulse::queue::Queue;
 use crate::device::serial::Port;
 use crate::sim::live::{Live, Timeline};
 use crate::sim::oncore::{Oncore, Variant};
+use crate::sim::ublox::{self, Ublox};
 
 const EXAMPLE: &str = include_str!("../../../packaging/ppsfeed.toml");
 const CHRONY_CONF: &str = "/etc/chrony/chrony.conf";
@@ -163,6 +164,17 @@ fn nmea_mode_is_left_only_on_a_yes() {
     assert!(matches!(result, Err(SetupError::Discovery(DiscoveryError::NoReceiver))));
     assert!(shown.contains("from NMEA to binary?"));
     assert!(receiver.stop().unwrap().nmea);
+}
+
+#[test]
+fn a_receiver_that_answers_between_its_nmea_sentences_is_found() {
+    let mut host = with_chrony();
+    let receiver = Live::start(Ublox::new(ublox::Variant::M8t), Timeline::starting_now(), |_| ()).unwrap();
+    host.ports.push(receiver.port.clone());
+    host.add_pps("gpio", &receiver.edges, Slope::Assert);
+    let (result, shown) = run_with(&host, &yes(), "");
+    assert!(result.is_ok() && !shown.contains("from NMEA to binary?") && !shown.contains("Note:"));
+    assert_eq!(settings(&host).pps.as_deref(), Some("gpio"));
 }
 
 #[test]
