@@ -225,7 +225,8 @@ impl Labels {
             return Some("a leap second passed unannounced");
         }
         let leap_count_is_plausible = leap_count_change == 0 || follows_a_possible_leap(believed, dispute);
-        let was_paused = self.pauses.explains(&dispute.discrepancy, dispute.least_delay);
+        let was_paused =
+            self.pauses.explains(&dispute.discrepancy, dispute.least_delay, month_has_ended(believed, dispute));
         if was_paused && leap_count_is_plausible && dispute.length >= CONFIRM_PAUSE {
             return Some("the host's clocks lost time, as when a virtual machine is paused");
         }
@@ -292,10 +293,13 @@ fn leap_count_change(believed: &Believed, dispute: &Dispute) -> i64 {
 
 /// Whether the leap count has changed by one, across the end of a month.
 fn follows_a_possible_leap(believed: &Believed, dispute: &Dispute) -> bool {
+    leap_count_change(believed, dispute).unsigned_abs() == 1 && month_has_ended(believed, dispute)
+}
+
+/// Since the last second that agreed, or just before it: that may be a leap second itself, shown as midnight.
+fn month_has_ended(believed: &Believed, dispute: &Dispute) -> bool {
     let midnight = dispute.latest.second.utc.day_end() - DAY;
-    // The last second that agreed may be the leap second itself, shown as midnight.
-    let agreed_until_then = believed.latest.utc.unix.saturating_sub(midnight) <= CONFIRM_JUMP.into();
-    leap_count_change(believed, dispute).unsigned_abs() == 1 && is_month_start(midnight) && agreed_until_then
+    is_month_start(midnight) && believed.latest.utc.unix.saturating_sub(midnight) <= CONFIRM_JUMP.into()
 }
 
 fn leap_counts_agree(earlier: &LabelledSecond, later: &LabelledSecond) -> bool {

@@ -78,10 +78,12 @@ impl PauseWatch {
         self.host.compare(at, host_ns, std::mem::take(&mut self.host_stepped));
     }
 
-    /// `least_delay` is the shortest from a disputed pulse to its message.
-    pub fn explains(&self, discrepancy: &Discrepancy, least_delay: Nanos) -> bool {
+    /// `least_delay` is the shortest from a disputed pulse to its message. `month_has_ended` is whether a step could
+    /// have been the host's own leap second.
+    pub fn explains(&self, discrepancy: &Discrepancy, least_delay: Nanos, month_has_ended: bool) -> bool {
         let ahead = discrepancy.ahead;
-        let host_stepped_alike = ahead > STEP_TOLERANCE.times(2) && (ahead - self.host.total).abs() <= STEP_TOLERANCE;
+        let step_matches = ahead > STEP_TOLERANCE.times(2) && (ahead - self.host.total).abs() <= STEP_TOLERANCE;
+        let host_stepped_alike = step_matches && !month_has_ended;
         let pulses_moved = if discrepancy.is_in_phase() {
             self.was_seen_free_running(discrepancy)
         } else {

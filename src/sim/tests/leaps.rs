@@ -76,3 +76,13 @@ fn an_unannounced_leap_costs_seconds_but_no_wrong_label() {
     assert!(served.iter().all(|&(index, unix)| index != 30 && unix == MIDNIGHT - 30 + index - i64::from(index > 30)));
     assert!(served.len() >= 52, "{served:?}");
 }
+
+#[test]
+fn the_hosts_own_leap_does_not_make_wrong_labels_look_like_a_pause() {
+    let mut run = around(m12(), EngineSettings::default(), MIDNIGHT - 30, 17);
+    run.play(90, |second| {
+        second.step = (second.index == 29).then_some((4_000_000, BILLION));
+        second.label_error = (second.index >= 30).into();
+    });
+    assert_eq!(run.last_reason(), Reason::LabelDisagrees);
+}
