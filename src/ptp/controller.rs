@@ -5,7 +5,7 @@
 //!
 //! | Evidence | Bound |
 //! |---|---|
-//! | A sample | The servo's, from the measured error and this crystal's stability |
+//! | A sample | The servo's, from the measured error and this crystal's stability, plus what a surprise could grow to |
 //! | A pulse that agrees with the clock | That, or what the pulse allows, whichever is larger |
 //! | A comparison with the host's clock | That, plus all that the watch could have missed |
 //!
@@ -22,6 +22,11 @@ use crate::engine::Event;
 use crate::pairing::{Edge, Sample, Stamp};
 use crate::time::{Leap, Monotonic, Nanos};
 
+/// What the rule allows.
+const TIME_TO_NOTICE: Nanos = Nanos::seconds(2);
+/// A residual up to this many ns is usual for a corrected pulse and 8 ns stamps. It is fixed, because the noise that
+/// the servo has learnt stays high for minutes after a fault.
+const USUAL_RESIDUAL: f64 = 20.0;
 /// From its arrival. The next one is overdue by then.
 const SAMPLE_IS_FRESH_FOR: Nanos = Nanos::millis(1_330);
 /// From its pulse, however slow the receiver is to send: the two seconds allowed, less a margin for the timer.
@@ -66,6 +71,25 @@ impl From<io::Error> for SteeringError {
     }
 }
 
+/// A sample that the servo took for noise, but that may be the start of a change of frequency.
+#[derive(Clone, Copy, Debug)]
+struct Surprise {
+    /// When the sample stops being evidence.
+    until: Monotonic,
+    /// The error that it could have become by then, in ns.
+    grows_to: f64,
+}
+
+impl Surprise {
+    /// The later a change began, the steeper it is. The worst is the one whose time to be noticed ends at `until`.
+    fn new(residual: f64, pulse: Monotonic, until: Monotonic) -> Option<Self> {
+        let began = until - TIME_TO_NOTICE;
+        let ppb = residual.abs() / (pulse - began).as_seconds_f64();
+        let grows_to = ppb * TIME_TO_NOTICE.as_seconds_f64();
+        (residual.abs() > USUAL_RESIDUAL).then_some(Self { until, grows_to })
+    }
+}
+
 #[derive(Debug)]
 pub struct Controller {
     grandmaster: Grandmaster,
@@ -77,6 +101,7 @@ pub struct Controller {
     new_sample: Option<Sample>,
     /// `None` unless the last second had a sample that was believed.
     sample_fresh_until: Option<Monotonic>,
+    surprise: Option<Surprise>,
     /// How far into the second the pulse comes.
     pulse_phase: Nanos,
     next_comparison: Monotonic,
@@ -95,6 +120,7 @@ impl Controller {
             pulse_check: PulseCheck::default(),
             new_sample: None,
             sample_fresh_until: None,
+            surprise: None,
             pulse_phase: Nanos::ZERO,
             next_comparison: now,
             deadline: now,
@@ -264,9 +290,12 @@ impl Controller {
             self.pulse_phase = sample.into_second;
             self.pulse_check.sample(at, sample.into_second);
             self.watch.confirm(at);
+            let fresh_until = (now + SAMPLE_IS_FRESH_FOR).min(at + OLDEST_FRESH_SAMPLE);
+            let residual = servo.residual_taken_for_noise();
+            self.surprise = residual.and_then(|residual| Surprise::new(residual, at, fresh_until));
             // After a gap or a suspect sample, one good one shows the phase and not the frequency.
             if !was_suspicious && self.pulse_check.latest().is_some() {
-                self.sample_fresh_until = Some((now + SAMPLE_IS_FRESH_FOR).min(at + OLDEST_FRESH_SAMPLE));
+                self.sample_fresh_until = Some(fresh_until);
             }
         }
         if servo.stable_at() == Some(at) {
@@ -315,7 +344,8 @@ impl Controller {
 
     fn evidence(&self, servo: &Servo, now: Monotonic) -> Option<Evidence> {
         let stable_at = servo.stable_at()?;
-        let predicted = servo.error_bound(now, RUN_EVERY)?;
+        let surprise = self.surprise.filter(|surprise| now < surprise.until);
+        let predicted = servo.error_bound(now, RUN_EVERY)? + surprise.map_or(0.0, |surprise| surprise.grows_to);
         let has_sample = self.sample_fresh_until.is_some_and(|until| now < until);
         let has_comparison = self.watch.last_compared().is_some_and(|at| now - at < COMPARISON_IS_FRESH_FOR);
         let error_bound = match self.pulse_check.latest() {

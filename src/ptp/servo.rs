@@ -172,6 +172,7 @@ pub struct Servo {
     /// Samples from before this are of a clock that has since been moved.
     moved_at: Monotonic,
     has_new_sample: bool,
+    residual_taken_for_noise: Option<f64>,
     next_adjustment: Option<Monotonic>,
     near_in_a_row: u32,
     stable_at: Option<Monotonic>,
@@ -189,6 +190,7 @@ impl Servo {
             step_threshold: FIRST_STEP_THRESHOLD,
             moved_at: now,
             has_new_sample: false,
+            residual_taken_for_noise: None,
             next_adjustment: Some(now),
             near_in_a_row: 0,
             stable_at: None,
@@ -208,6 +210,11 @@ impl Servo {
         matches!(self.state, State::Suspect { .. })
     }
 
+    /// The last sample's residual, in ns, if it passed as noise. `error_bound` assumes that it was.
+    pub fn residual_taken_for_noise(&self) -> Option<f64> {
+        self.residual_taken_for_noise
+    }
+
     /// When `adjustment` will have something to do, even with no sample.
     pub fn deadline(&self) -> Option<Monotonic> {
         self.next_adjustment
@@ -223,6 +230,7 @@ impl Servo {
 
     /// Takes the clock's error at a checked pulse.
     pub fn sample(&mut self, at: Monotonic, error: Nanos) -> Option<Anomaly> {
+        self.residual_taken_for_noise = None;
         if at < self.moved_at || self.model.as_ref().is_some_and(|model| at <= model.last.at) {
             return None;
         }
@@ -286,6 +294,7 @@ impl Servo {
         let residual = model.residual(&sample);
         if residual.abs() <= SUSPECT_BEYOND * model.residual_deviation(&sample) {
             model.refine(sample);
+            self.residual_taken_for_noise = Some(residual);
         } else {
             model.estimator.doubt_stamps();
             self.state = State::Suspect { sample, residual };
@@ -299,6 +308,7 @@ impl Servo {
         let is_nearer_the_prediction = residual.abs() < (residual - suspect_residual).abs();
         if is_noise && is_nearer_the_prediction {
             model.refine(next);
+            self.residual_taken_for_noise = Some(residual);
             self.state = State::Locked;
             return None;
         }

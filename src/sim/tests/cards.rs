@@ -168,6 +168,40 @@ fn a_change_of_frequency_is_told_from_a_jump_in_phase() {
 }
 
 #[test]
+fn a_change_of_frequency_that_first_passes_for_noise_is_announced_within_2_s() {
+    const CHANGE: i64 = LOCKED_BY + 20;
+    let mut broken = Vec::new();
+    for (ppb, millis) in [(-191.0, 477), (150.0, 400), (-130.0, 300), (170.0, 500)] {
+        for seed in 0..8 {
+            let mut world = world(Habits::CM4, seed);
+            // Jumps in quick succession make the servo expect noisy stamps.
+            for (second, by) in [(0, 60), (4, -90), (8, 200)] {
+                world.plan((LOCKED_BY + second) * BILLION + BILLION / 2, Mishap::Step(by));
+            }
+            world.plan(CHANGE * BILLION + millis * 1_000_000, Mishap::FrequencyJump(ppb));
+            world.play_until(CHANGE + 6, healthy);
+            if let Some(&promise) = world.broken_promises.first() {
+                broken.push((ppb, seed, promise));
+            }
+        }
+    }
+    assert!(broken.is_empty(), "further out than announced: {broken:?}");
+}
+
+#[test]
+fn a_healthy_clock_keeps_its_class_and_accuracy() {
+    for (profile, accuracy) in [(Profile::Default, 0x22), (Profile::Telecom, 0x21)] {
+        for seed in 0..4 {
+            let mut world = CardWorld::new(Habits::CM4, receiver(seed), CALENDAR, profile, seed);
+            world.play_until(300, healthy);
+            let is_worse = |it: &&Record| (it.announced.clock_class, it.announced.accuracy) != (6, accuracy);
+            let worse = world.records[LOCKED_BY as usize..].iter().find(is_worse);
+            assert!(worse.is_none(), "{profile:?}, seed {seed}: {worse:?}");
+        }
+    }
+}
+
+#[test]
 fn nothing_that_happens_to_the_hosts_clocks_costs_the_lock() {
     let mishaps = [
         Mishap::HostStep(-BILLION),
