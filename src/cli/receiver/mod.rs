@@ -17,7 +17,13 @@ use crate::daemon::state::{self, PositionFile};
 use crate::device::DeviceError;
 use crate::device::serial::Port;
 use crate::pairing::Reason;
-use crate::receiver::search::USUAL_BAUD;
+use crate::receiver::maintenance::MaintenanceError;
+use crate::receiver::search::{NMEA_BAUD, USUAL_BAUD};
+use crate::receiver::{Heard, Protocol, ReceiverSettings, allowed_families};
+
+const LEAVING_NMEA: &str =
+    "The receiver is speaking NMEA. ppsfeed can try to switch it to binary, which cuts off whatever reads the NMEA.";
+const SILENT_IN_NMEA: &str = " A receiver in NMEA mode can be silent too; --yes lets ppsfeed switch it to binary.";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,7 +44,7 @@ pub struct Args {
     /// Where the daemon keeps positions [default: $STATE_DIRECTORY, else /var/lib/ppsfeed]
     #[arg(long, global = true, value_name = "DIR")]
     state_dir: Option<PathBuf>,
-    /// Do not ask before interrupting time
+    /// Do not ask before interrupting time, or leaving NMEA mode
     #[arg(short, long, global = true)]
     yes: bool,
 }
@@ -118,13 +124,8 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
         other => other.to_string(),
     })?;
     let mut session = Session::new(port);
-    let (protocol, baud) = match session.find(&receiver_settings, Probing::MayLeaveNmea)? {
-        SearchResult::Found { protocol, baud } => (protocol, baud),
-        SearchResult::NotFound(heard) => {
-            let reason = Reason::from(heard);
-            return Err(Error::Failed(format!("no receiver was found: {}. {}", reason.cause(), reason.fix())));
-        }
-    };
+    let has_agreed = args.yes || args.task.interruption().is_some();
+    let (protocol, baud) = find(&mut session, &receiver_settings, has_agreed, answers)?;
     let mut tasks = Tasks {
         receiver: protocol.family.maintenance(protocol, &mut session),
         positions: PositionFile::in_directory(&args.state_dir.clone().unwrap_or_else(state::default_directory)),
@@ -140,6 +141,30 @@ pub fn run(args: &Args, answers: &mut dyn BufRead, out: &mut dyn Write) -> Outco
         Task::Almanac(Almanac::Load { .. }) => tasks.load_almanac(&almanac),
         Task::Reset => tasks.reset(),
     }
+}
+
+/// Gives the protocol and the baud rate. Unless the operator has agreed to a change, asks before leaving NMEA mode.
+fn find(
+    session: &mut Session,
+    settings: &ReceiverSettings,
+    has_agreed: bool,
+    answers: &mut dyn BufRead,
+) -> Result<(Protocol, u32), Error> {
+    let probing = if has_agreed { Probing::MayLeaveNmea } else { Probing::QuestionsOnly };
+    let heard = match session.find(settings, probing)? {
+        SearchResult::Found { protocol, baud } => return Ok((protocol, baud)),
+        SearchResult::NotFound(heard) => heard,
+    };
+    let can_leave_nmea = allowed_families(settings).iter().any(|family| family.leave_nmea(NMEA_BAUD).is_some());
+    let may_ask = can_leave_nmea && !has_agreed;
+    if may_ask && heard == Heard::Nmea {
+        confirm(LEAVING_NMEA, answers)?;
+        session.port.set_baud(settings.baud.unwrap_or(USUAL_BAUD)).map_err(MaintenanceError::from)?;
+        return find(session, settings, true, answers);
+    }
+    let reason = Reason::from(heard);
+    let hint = if may_ask && heard == Heard::Nothing { SILENT_IN_NMEA } else { "" };
+    Err(Error::Failed(format!("no receiver was found: {}. {}{hint}", reason.cause(), reason.fix())))
 }
 
 fn confirm(warning: &str, answers: &mut dyn BufRead) -> Result<(), Error> {

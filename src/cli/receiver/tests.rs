@@ -39,6 +39,31 @@ fn info_shows_identity_settings_and_satellites_and_changes_nothing() {
 }
 
 #[test]
+fn info_gives_modes_in_plain_words() {
+    let receiver = plugged_in(Oncore::new(Variant::UtPlus).holding());
+    let shown = typed(&receiver, Path::new("unused"), &["info"], "").unwrap();
+    for expected in
+        ["holding its position, or still acquiring satellites", "Position mode     holding a fixed position"]
+    {
+        assert!(shown.contains(expected), "{shown}");
+    }
+}
+
+#[test]
+fn info_leaves_nmea_mode_only_if_the_operator_agrees() {
+    for (answer, agrees) in [("n\n", false), ("y\n", true)] {
+        let mut model = Oncore::new(Variant::M12Timing);
+        model.nmea = true;
+        let receiver = plugged_in(model);
+        match typed(&receiver, Path::new("unused"), &["info"], answer) {
+            Ok(shown) => assert!(agrees && shown.contains("SIM001"), "{shown}"),
+            Err(error) => assert!(!agrees && error.to_string().contains("nothing was changed"), "{error}"),
+        }
+        assert_eq!(receiver.stop().unwrap().nmea, !agrees);
+    }
+}
+
+#[test]
 fn what_interrupts_time_asks_first() {
     let (receiver, state) = (plugged_in(Oncore::new(Variant::M12Timing).holding()), tempfile::tempdir().unwrap());
     for words in [&["reset"][..], &["self-test"], &["survey"], &["hold", "1", "2", "3"]] {

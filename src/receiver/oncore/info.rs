@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use super::command::{Command, questions};
 use super::exchange::{Exchange, REPLY_WITHIN};
-use super::fix::Fix;
+use super::fix::{Fix, Mode};
 use super::generation::time_message;
 use super::message::{Message, Satellite};
-use super::setting::Setting;
+use super::setting::{PositionMode, Setting};
 use super::wire::{Id, satellites_in};
-use crate::receiver::Row;
 use crate::receiver::maintenance::MaintenanceError;
+use crate::receiver::{PulseMode, Row};
 use crate::time::Nanos;
 
 /// What both generations are asked, in the order in which it is shown.
@@ -78,7 +78,8 @@ fn fix_rows(fix: &Fix) -> Vec<Row> {
     let tracked: Vec<String> =
         fix.channels.iter().map(|channel| format!("{} (signal {})", channel.satellite, channel.signal)).collect();
     vec![
-        Row::new("Shows", format!("{}, {:?}", fix.shown, fix.status.mode)),
+        Row::new("Shows", fix.shown.to_string()),
+        Row::new("Fix", fix_mode_words(fix.status.mode)),
         Row::new("Position", fix.position.to_string()),
         Row::new("Antenna", fix.status.antenna.describe()),
         Row::new("Tracked", tracked.join(", ")),
@@ -96,10 +97,8 @@ fn setting_row(setting: Setting) -> Option<Row> {
     Some(match setting {
         Setting::TraimOn(on) => Row::new("T-RAIM", if on { "on" } else { "off" }),
         Setting::TraimLimitNs(ns) => Row::new("T-RAIM limit", length(ns)),
-        Setting::PulseMode(mode) => Row::new("Pulse mode", format!("{mode:?}").to_lowercase()),
-        Setting::PositionMode(mode) | Setting::HoldMode(mode) => {
-            Row::new("Position mode", format!("{mode:?}").to_lowercase())
-        }
+        Setting::PulseMode(mode) => Row::new("Pulse mode", pulse_mode_words(mode)),
+        Setting::PositionMode(mode) | Setting::HoldMode(mode) => Row::new("Position mode", position_mode_words(mode)),
         Setting::HoldPosition(position) => Row::new("Hold position", position.to_string()),
         Setting::UtcMode(utc) => Row::new("Time scale", if utc { "UTC" } else { "GPS" }),
         Setting::PulseOffsetNs(ns) => Row::new("Pulse offset", length(ns)),
@@ -107,11 +106,48 @@ fn setting_row(setting: Setting) -> Option<Row> {
         Setting::HundredPps(hundred) => Row::new("Pulse rate", if hundred { "100PPS" } else { "1PPS" }),
         Setting::MaskAngleDegrees(angle) => Row::new("Mask angle", format!("{angle} degrees")),
         Setting::IgnoredSatellites(0) => Row::new("Ignored", "none"),
-        Setting::IgnoredSatellites(mask) => Row::new("Ignored", format!("{:?}", satellites_in(mask))),
+        Setting::IgnoredSatellites(mask) => Row::new("Ignored", satellite_list(mask)),
         Setting::Atmosphere(models) => {
             Row::new("Atmosphere", ["none", "ionosphere", "troposphere", "both"][usize::from(models & 3)])
         }
         Setting::Datum(datum) => Row::new("Datum", if datum.id == WGS_84_DATUM { "WGS-84" } else { "the user's own" }),
         _ => return None,
     })
+}
+
+fn satellite_list(mask: u32) -> String {
+    let numbers: Vec<String> = satellites_in(mask).iter().map(u8::to_string).collect();
+    format!("satellites {}", numbers.join(", "))
+}
+
+fn fix_mode_words(mode: Mode) -> &'static str {
+    match mode {
+        Mode::Fix3d => "3D",
+        Mode::Fix2d => "2D",
+        Mode::Propagating => "coasting on its last fix",
+        Mode::PositionHold => "holding its position",
+        Mode::Acquiring => "acquiring satellites",
+        Mode::AcquiringOrHold => "holding its position, or still acquiring satellites",
+        Mode::BadGeometry => "none: the satellites are badly placed",
+        Mode::None => "none",
+    }
+}
+
+/// With the words that the `pulse_mode` setting takes.
+fn pulse_mode_words(mode: PulseMode) -> &'static str {
+    match mode {
+        PulseMode::Off => "off",
+        PulseMode::Always => "always",
+        PulseMode::Tracking => "tracking: only while it tracks a satellite",
+        PulseMode::Traim => "traim: only while T-RAIM approves",
+    }
+}
+
+fn position_mode_words(mode: PositionMode) -> &'static str {
+    match mode {
+        PositionMode::Navigate => "navigating",
+        PositionMode::Hold => "holding a fixed position",
+        PositionMode::AltitudeHold => "holding a fixed height",
+        PositionMode::Survey => "surveying",
+    }
 }
