@@ -44,6 +44,6 @@ pub use settings::{
 #[rustfmt::skip]
 pub static FAMILIES: &[&dyn Family] = &[
     &ublox::Ublox,
-    &oncore::Oncore,
-    &novatel::Novatel,
+    &oncore::OncoreFamily,
+    &novatel::NovatelFamily,
 ];

@@ -1,4 +1,8 @@
 //! Starts a NovAtel's time log if nobody else has, and turns it into reports.
+//!
+//! A NovAtel is often shared with other programs, so nothing in it is set and no log is stopped. The driver listens
+//! first, and starts a time log only if none comes once a second. Each time log follows its pulse and says how far off
+//! that pulse was, so it is a whole report. The leap and version logs are asked for only while the line keeps up.
 
 use super::OEM3;
 use super::log::{Log, TimeLog};
@@ -18,9 +22,14 @@ const SHAPE: PulseShape = PulseShape { width: Nanos::millis(1), longest_latency:
 const LISTEN_FIRST: Nanos = Nanos::millis(1_300);
 /// After this long without a time log, one that was heard is not running once a second.
 const TOO_SLOW: Nanos = Nanos::millis(2_300);
-/// A receiver that gives no prompt for this long, on a clean line or on any, does not answer.
+/// A receiver that gives no prompt for this long on a clean line does not answer.
 const DEAF_AFTER_CLEAN: Nanos = Nanos::seconds(6);
+/// Nor does one that gives none for this long on any line.
 const DEAF_AFTER: Nanos = Nanos::seconds(300);
+/// Two time logs with one label and less than this between them are the ASCII and binary forms of one second.
+const SAME_SECOND_WITHIN: Nanos = Nanos::millis(700);
+/// Time logs whose spacing is further than this from a second show a line that is falling behind.
+const LARGEST_UNEVENNESS: Nanos = Nanos::millis(300);
 /// In seconds. A steered clock stays within 50 ns. Clones report far more, and their pulse may not have it.
 const LARGE_OFFSET: f64 = 1e-6;
 /// The version can hold a 9600 baud line for most of a second, so unless it is needed it waits for start-up to end.
@@ -35,6 +44,7 @@ pub struct NovatelDriver {
     start_log_at: Option<Monotonic>,
     /// Whether a binary time log that we did not start has been heard.
     others_log_binary: bool,
+    /// Whether we have started a time log.
     logged: bool,
     follows_silence: bool,
     /// LOG sends one record at once, at any point in the second.
@@ -46,8 +56,10 @@ pub struct NovatelDriver {
     version_asked: bool,
     prompts: Prompts,
     found: Monotonic,
-    /// The noise count, and since when it has stood there.
-    clean: (u64, Monotonic),
+    /// The noise count at the last time log.
+    noise: u64,
+    /// When that count last changed.
+    clean_since: Monotonic,
 }
 
 impl NovatelDriver {
@@ -69,7 +81,8 @@ impl NovatelDriver {
             version_asked: false,
             prompts: Prompts::new(discovery),
             found: now,
-            clean: (0, now),
+            noise: 0,
+            clean_since: now,
         }
     }
 }
@@ -107,15 +120,20 @@ impl Driver for NovatelDriver {
             self.hear_identity(identity);
         }
         match Log::decode(frame) {
-            Some(Log::Time(_)) if std::mem::take(&mut self.skip_next) => self.last_time_message = Some(frame.arrived),
+            Some(Log::Time(_)) if self.skip_next => {
+                self.skip_next = false;
+                self.last_time_message = Some(frame.arrived);
+            }
             Some(Log::Time(log)) if log.is_for_a_pulse() => {
                 let is_binary = matches!(Format::of(frame), Some(Format::Oem3Binary | Format::Oem4Binary));
                 self.others_log_binary |= is_binary && !self.logged;
                 self.hear_time(&log, frame.arrived, context);
             }
             Some(Log::Leap(log)) => {
-                self.heard_leap_log |= log.notice().is_some();
-                context.out.extend(log.notice().map(Output::Leap));
+                if let Some(notice) = log.notice() {
+                    self.heard_leap_log = true;
+                    context.out.push(Output::Leap(notice));
+                }
             }
             _ => {}
         }
@@ -123,22 +141,35 @@ impl Driver for NovatelDriver {
 
     fn tick(&mut self, ping: bool, context: &mut Context) {
         self.prompts.expire(context.now);
-        if self.start_log_at.take_if(|due| context.now >= *due).is_some() && !context.settings.passive {
-            // A second LOG for the same form would change the rate that someone else chose.
-            let (name, form) = (if self.oem3 { "TM1" } else { "TIME" }, if self.others_log_binary { 'A' } else { 'B' });
-            self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
-            (self.logged, self.skip_next) = (true, true);
-            if !self.follows_silence {
-                self.ask_for_leap_log(context);
-            }
+        let log_is_due = self.start_log_at.take_if(|due| context.now >= *due).is_some();
+        if log_is_due && !context.settings.passive {
+            self.start_time_log(context);
         }
-        if ping && self.prompts.claim_quiet(context.now) {
+        if ping && self.prompts.start_ping(context.now) {
             self.send(EMPTY_LINE, context);
         }
     }
 }
 
 impl NovatelDriver {
+    fn start_time_log(&mut self, context: &mut Context) {
+        let name = if self.oem3 { "TM1" } else { "TIME" };
+        // A second LOG for the same form would change the rate that someone else chose.
+        let form = if self.others_log_binary { 'A' } else { 'B' };
+        self.send(format!("LOG {name}{form} ONTIME 1\r\n").as_bytes(), context);
+        self.logged = true;
+        self.skip_next = true;
+        if !self.follows_silence {
+            self.ask_for_leap_log(context);
+        }
+    }
+
+    /// Whether it has had every chance to give a prompt, and has given none.
+    fn is_deaf(&self, now: Monotonic) -> bool {
+        let waited_enough = now - self.clean_since >= DEAF_AFTER_CLEAN || now - self.found >= DEAF_AFTER;
+        waited_enough && !self.prompts.any_heard
+    }
+
     fn wants_leap_log(&self) -> bool {
         !self.heard_leap_log && !self.leap_request.is_ignored()
     }
@@ -161,7 +192,8 @@ impl NovatelDriver {
     /// Asks until it is answered if time depends on it, and otherwise once.
     fn ask_for_version(&mut self, needed: bool, context: &mut Context) {
         let convenient = !self.version_asked && context.now - self.found >= ASK_VERSION_AFTER;
-        if !self.oem3 && self.identity.is_none() && (needed || convenient) && self.version_request.due(context) {
+        let is_missing = !self.oem3 && self.identity.is_none();
+        if is_missing && (needed || convenient) && self.version_request.due(context) {
             self.version_asked = true;
             self.send(ASK_VERSION, context);
         }
@@ -183,23 +215,23 @@ impl NovatelDriver {
     fn hear_time(&mut self, log: &TimeLog, arrived: Monotonic, context: &mut Context) {
         let label = log.label();
         let interval = self.last_time_message.map(|last| arrived - last);
-        let both_forms = interval.is_some_and(|interval| interval < Nanos::millis(700));
+        let both_forms = interval.is_some_and(|interval| interval < SAME_SECOND_WITHIN);
         let previous_label = self.last_log.replace(*log).map(|previous| previous.label());
         if previous_label == Some(label) && both_forms {
             return;
         }
-        if self.last_time_message.replace(arrived).is_none() && !self.logged {
+        let is_first = self.last_time_message.replace(arrived).is_none();
+        if is_first && !self.logged {
             self.prompts.suspect_leftovers();
         }
         self.start_log_at = (!self.logged).then_some(context.now + TOO_SLOW);
-        if self.clean.0 != context.noise {
-            self.clean = (context.noise, context.now);
+        if self.noise != context.noise {
+            self.noise = context.noise;
+            self.clean_since = context.now;
         }
-        let waited_enough = context.now - self.clean.1 >= DEAF_AFTER_CLEAN || context.now - self.found >= DEAF_AFTER;
-        let deaf = waited_enough && !self.prompts.any_heard;
-        let answers = !context.settings.passive && !deaf;
+        let answers = !context.settings.passive && !self.is_deaf(context.now);
         // Almanacs asked for on a line that is behind already would keep it so.
-        let keeps_up = interval.is_none_or(|interval| (interval - Nanos::SECOND).abs() < Nanos::millis(300));
+        let keeps_up = interval.is_none_or(|interval| (interval - Nanos::SECOND).abs() < LARGEST_UNEVENNESS);
         if answers && keeps_up && matches!(label, Label::Gps { .. }) {
             self.ask_for_leap_log(context);
         }

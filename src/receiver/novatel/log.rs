@@ -6,8 +6,21 @@ use super::wire::{Format, LittleEndian, OEM3_HEADER, TM1B, UTCB};
 use crate::receiver::{Frame, Label, LeapNotice};
 use crate::time::{DAY, GPS_EPOCH, Nanos, WEEK};
 
+// Log numbers, from OEM4 on.
 const TIME: u16 = 101;
 const IONUTC: u16 = 8;
+
+/// In bytes: as much of each log's body as is read.
+const TIME_LENGTH: u16 = 44;
+const IONUTC_LENGTH: u16 = 104;
+/// The bits of the message type that mark a response, or a form other than binary.
+const NOT_A_BINARY_LOG: u8 = 0xE0;
+/// In seconds. A log for a pulse is stamped this near a whole second; at 20 Hz the next is ten times as far.
+const ON_THE_SECOND: f64 = 0.005;
+/// In seconds. GPS broadcasts the leap count in a signed byte.
+const LARGEST_LEAP_COUNT: f64 = 127.0;
+/// In seconds. GPS time is steered to within this of UTC, leap seconds aside.
+const LARGEST_UTC_FRACTION: f64 = 1e-6;
 /// An unsteered receiver resets its clock beyond this many seconds.
 const LARGEST_OFFSET: f64 = 0.25;
 
@@ -122,8 +135,12 @@ fn oem3_binary(frame: &[u8]) -> Option<Log> {
         })),
         UTCB => {
             let _utc_polynomial = body.bytes::<24>();
-            let (leap_week, present_count, future_count, leap_day) = (body.i32(), body.i32(), body.i32(), body.i32());
-            Some(Log::Leap(LeapLog { leap_week, leap_day, present_count, future_count }))
+            Some(Log::Leap(LeapLog {
+                leap_week: body.i32(),
+                present_count: body.i32(),
+                future_count: body.i32(),
+                leap_day: body.i32(),
+            }))
         }
         _ => None,
     }
@@ -131,35 +148,53 @@ fn oem3_binary(frame: &[u8]) -> Option<Log> {
 
 fn oem4_binary(frame: &[u8]) -> Option<Log> {
     let mut header = LittleEndian(frame);
-    let ([_, _, _, header_length], id, [form, _port], length) =
-        (header.bytes(), header.u16(), header.bytes(), header.u16());
-    let ([_, _, _idle, time_status], week, milliseconds) = (header.bytes(), header.u16(), header.u32());
+    let [_, _, _, header_length] = header.bytes();
+    let id = header.u16();
+    let [message_type, _port] = header.bytes();
+    let length = header.u16();
+    let [_, _, _idle, time_status] = header.bytes();
+    let week = header.u16();
+    let milliseconds = header.u32();
+    // A response to a command carries the command's number.
+    if message_type & NOT_A_BINARY_LOG != 0 {
+        return None;
+    }
     let mut body = LittleEndian(frame.get(usize::from(header_length)..)?);
-    let named = |names: &[&'static str], code: u32| names.get(code as usize).copied().unwrap_or(UNRECOGNISED);
     match id {
-        // A response to a command carries the command's number.
-        _ if form & 0xE0 != 0 => None,
-        TIME if length >= 44 => {
-            let (clock, offset_s, offset_std_s, utc_offset_s) = (body.u32(), body.f64(), body.f64(), body.f64());
+        TIME if length >= TIME_LENGTH => {
+            let clock_status = name_at(&CLOCK_STATUSES, body.u32());
+            let offset_s = body.f64();
+            let offset_std_s = body.f64();
+            let utc_offset_s = body.f64();
             let _calendar = body.bytes::<12>();
-            let status = TimeStatus::Oem4 {
-                time_status: TIME_STATUSES
-                    .iter()
-                    .find(|(code, _)| *code == time_status)
-                    .map_or(UNRECOGNISED, |known| known.1),
-                clock_status: named(&CLOCK_STATUSES, clock),
-                utc_status: named(&UTC_STATUSES, body.u32()),
-            };
+            let utc_status = name_at(&UTC_STATUSES, body.u32());
+            let status = TimeStatus::Oem4 { time_status: time_status_name(time_status), clock_status, utc_status };
             let seconds = f64::from(milliseconds) / 1e3;
             Some(Log::Time(TimeLog { week: week.into(), seconds, offset_s, offset_std_s, utc_offset_s, status }))
         }
-        IONUTC if length >= 104 => {
+        IONUTC if length >= IONUTC_LENGTH => {
             let _ionosphere_and_utc_polynomial = body.bytes::<88>();
-            let (leap_week, leap_day, present_count, future_count) = (body.i32(), body.i32(), body.i32(), body.i32());
-            Some(Log::Leap(LeapLog { leap_week, leap_day, present_count, future_count }))
+            Some(Log::Leap(LeapLog {
+                leap_week: body.i32(),
+                leap_day: body.i32(),
+                present_count: body.i32(),
+                future_count: body.i32(),
+            }))
         }
         _ => None,
     }
+}
+
+fn name_at(names: &[&'static str], code: u32) -> &'static str {
+    names.get(code as usize).copied().unwrap_or(UNRECOGNISED)
+}
+
+fn time_status_name(code: u8) -> &'static str {
+    TIME_STATUSES.iter().find(|&&(known, _)| known == code).map_or(UNRECOGNISED, |&(_, name)| name)
+}
+
+fn name_among(names: &[&'static str], word: &str) -> &'static str {
+    names.iter().copied().find(|&name| name == word).unwrap_or(UNRECOGNISED)
 }
 
 pub fn ascii(frame: &[u8]) -> Option<Log> {
@@ -168,45 +203,61 @@ pub fn ascii(frame: &[u8]) -> Option<Log> {
         return None;
     }
     let text = str::from_utf8(frame).ok()?.split('*').next()?;
+    // A MiLLennium's log has no header but its name.
     let (header, body) = text.split_once(';').or_else(|| text.split_once(','))?;
-    let (header, body): (Vec<&str>, Vec<&str>) = (header.split(',').collect(), body.split(',').collect());
-    let time = |week: &str, seconds: &str, [offset, std, utc]: [&str; 3], status| {
-        Some(Log::Time(TimeLog {
-            week: week.parse().ok()?,
-            seconds: seconds.parse().ok()?,
-            offset_s: offset.parse().ok()?,
-            offset_std_s: std.parse().ok()?,
-            utc_offset_s: utc.parse().ok()?,
-            status,
-        }))
-    };
-    let leap = |fields: [&str; 4]| {
-        let [leap_week, leap_day, present_count, future_count] = fields.map(|field| field.parse().ok());
-        let (leap_week, leap_day) = (leap_week?, leap_day?);
-        Some(Log::Leap(LeapLog { leap_week, leap_day, present_count: present_count?, future_count: future_count? }))
-    };
-    let named =
-        |names: &[&'static str], word: &str| names.iter().copied().find(|name| *name == word).unwrap_or(UNRECOGNISED);
-    match (name, &header[..], &body[..]) {
-        ("TM1A", _, &[week, seconds, offset, std, utc, status]) => {
-            time(week, seconds, [offset, std, utc], TimeStatus::Oem3 { clock_model_status: status.parse().ok()? })
+    let header: Vec<&str> = header.split(',').collect();
+    let body: Vec<&str> = body.split(',').collect();
+    match name {
+        "TM1A" => tm1a(&body).map(Log::Time),
+        "TIMEA" => timea(&header, &body).map(Log::Time),
+        "UTCA" => {
+            let &[_, _, _, _, week, present, future, day] = &body[..] else { return None };
+            leap_log(week, day, present, future).map(Log::Leap)
         }
-        ("UTCA", _, &[_, _, _, _, week, present, future, day]) => leap([week, day, present, future]),
-        (
-            "TIMEA",
-            &[_, _, _, _, time_status, week, seconds, ..],
-            &[clock, offset, std, utc, _, _, _, _, _, _, utc_status],
-        ) => {
-            let status = TimeStatus::Oem4 {
-                time_status: named(&TIME_STATUSES.map(|(_, name)| name), time_status),
-                clock_status: named(&CLOCK_STATUSES, clock),
-                utc_status: named(&UTC_STATUSES, utc_status),
-            };
-            time(week, seconds, [offset, std, utc], status)
+        _ => {
+            // The ionosphere's model and UTC's polynomial come first.
+            let &[week, day, present, future] = body.get(12..)?.first_chunk()?;
+            leap_log(week, day, present, future).map(Log::Leap)
         }
-        ("IONUTCA", _, body) => leap(*body.get(12..)?.first_chunk()?),
-        _ => None,
     }
+}
+
+fn tm1a(body: &[&str]) -> Option<TimeLog> {
+    let &[week, seconds, offset, deviation, utc_offset, status] = body else { return None };
+    Some(TimeLog {
+        week: week.parse().ok()?,
+        seconds: seconds.parse().ok()?,
+        offset_s: offset.parse().ok()?,
+        offset_std_s: deviation.parse().ok()?,
+        utc_offset_s: utc_offset.parse().ok()?,
+        status: TimeStatus::Oem3 { clock_model_status: status.parse().ok()? },
+    })
+}
+
+fn timea(header: &[&str], body: &[&str]) -> Option<TimeLog> {
+    let &[_, _, _, _, time_status, week, seconds, ..] = header else { return None };
+    let &[clock_status, offset, deviation, utc_offset, _, _, _, _, _, _, utc_status] = body else { return None };
+    Some(TimeLog {
+        week: week.parse().ok()?,
+        seconds: seconds.parse().ok()?,
+        offset_s: offset.parse().ok()?,
+        offset_std_s: deviation.parse().ok()?,
+        utc_offset_s: utc_offset.parse().ok()?,
+        status: TimeStatus::Oem4 {
+            time_status: name_among(&TIME_STATUSES.map(|(_, name)| name), time_status),
+            clock_status: name_among(&CLOCK_STATUSES, clock_status),
+            utc_status: name_among(&UTC_STATUSES, utc_status),
+        },
+    })
+}
+
+fn leap_log(week: &str, day: &str, present_count: &str, future_count: &str) -> Option<LeapLog> {
+    Some(LeapLog {
+        leap_week: week.parse().ok()?,
+        leap_day: day.parse().ok()?,
+        present_count: present_count.parse().ok()?,
+        future_count: future_count.parse().ok()?,
+    })
 }
 
 impl TimeStatus {
@@ -230,19 +281,17 @@ impl TimeLog {
 
     /// False for a log that was asked for between pulses, or at more than 1 Hz.
     pub fn is_for_a_pulse(&self) -> bool {
-        (self.seconds - self.seconds.round()).abs() < 0.005
+        (self.seconds - self.seconds.round()).abs() < ON_THE_SECOND
     }
 
     pub fn label(&self) -> Label {
         let leap_count = -self.utc_offset_s.round();
-        let in_range = (0..=i32::from(u16::MAX)).contains(&self.week)
-            && (0.0..=WEEK as f64).contains(&self.seconds)
-            && self.offset_s.abs() <= LARGEST_OFFSET
-            && self.offset_std_s >= 0.0
-            && (0.0..=127.0).contains(&leap_count)
-            // GPS time is steered to within a microsecond of UTC, leap seconds aside.
-            && (self.utc_offset_s + leap_count).abs() < 1e-6;
-        if !in_range {
+        let date_is_possible =
+            (0..=i32::from(u16::MAX)).contains(&self.week) && (0.0..=WEEK as f64).contains(&self.seconds);
+        let offset_is_possible = self.offset_s.abs() <= LARGEST_OFFSET && self.offset_std_s >= 0.0;
+        let utc_offset_is_possible = (0.0..=LARGEST_LEAP_COUNT).contains(&leap_count)
+            && (self.utc_offset_s + leap_count).abs() < LARGEST_UTC_FRACTION;
+        if !(date_is_possible && offset_is_possible && utc_offset_is_possible) {
             return Label::OutOfRange;
         }
         let calendar = GPS_EPOCH + i64::from(self.week) * WEEK + self.seconds.round() as i64;
@@ -273,7 +322,8 @@ impl TimeLog {
 
 impl LeapLog {
     pub fn notice(&self) -> Option<LeapNotice> {
-        let (before, after) = (i64::from(self.present_count), i64::from(self.future_count));
+        let before = i64::from(self.present_count);
+        let after = i64::from(self.future_count);
         let midnight = GPS_EPOCH + i64::from(self.leap_week) * WEEK + i64::from(self.leap_day) * DAY;
         let dated = (1..=7).contains(&self.leap_day) && before.abs_diff(after) == 1;
         (before > 0 && (dated || before == after)).then_some(LeapNotice::Dated { midnight, before, after })

@@ -21,12 +21,12 @@ use super::decoding::{Decoded, Decoder};
 use super::maintenance::{Line, Maintenance};
 use super::{Attempt, Discovery, Driver, Evidence, Family, Frame, Identity, Protocol, Scan};
 
-const OEM3: Protocol = Protocol { family: &Novatel, code: "oem3", name: "NovAtel MiLLennium" };
-const OEM4: Protocol = Protocol { family: &Novatel, code: "oem4", name: "NovAtel OEM4 or later" };
+const OEM3: Protocol = Protocol { family: &NovatelFamily, code: "oem3", name: "NovAtel MiLLennium" };
+const OEM4: Protocol = Protocol { family: &NovatelFamily, code: "oem4", name: "NovAtel OEM4 or later" };
 
-pub struct Novatel;
+pub struct NovatelFamily;
 
-impl Family for Novatel {
+impl Family for NovatelFamily {
     fn key(&self) -> &'static str {
         "novatel"
     }

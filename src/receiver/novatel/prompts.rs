@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use crate::receiver::Discovery;
 use crate::time::{Monotonic, Nanos};
 
+/// A line that has had no prompt for this long will get none.
 const LOST_AFTER: Nanos = Nanos::seconds(5);
+/// Prompts for another program's lines are waited out for this long.
 const LEFTOVERS_WITHIN: Nanos = Nanos::millis(3_400);
 /// A healthy line's prompt takes less than this.
 const SLOW: Nanos = Nanos::millis(1_500);
@@ -60,10 +62,11 @@ impl Prompts {
     }
 
     /// Whether the next prompt could only be the answer to a line sent now. If so, that line is a ping.
-    pub fn claim_quiet(&mut self, now: Monotonic) -> bool {
+    pub fn start_ping(&mut self, now: Monotonic) -> bool {
         let quiet = self.owed.is_empty() && now - self.last_sent >= self.caution;
         if quiet {
-            (self.caution, self.pinged) = (Nanos::ZERO, Some(now));
+            self.caution = Nanos::ZERO;
+            self.pinged = Some(now);
         }
         quiet
     }

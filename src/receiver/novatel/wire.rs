@@ -15,9 +15,12 @@ pub const EMPTY_LINE: &[u8] = b"\r\n";
 // Log numbers.
 pub const TM1B: u32 = 3;
 pub const UTCB: u32 = 17;
+/// Every MiLLennium log has a number far below this.
+const OEM3_LOG_NUMBERS: u32 = 1024;
 
 // Lengths, in bytes. The longest bound the framer's memory.
 pub const OEM3_HEADER: usize = 12;
+const TM1B_AND_UTCB_LENGTH: usize = 52;
 const OEM4_SHORT_HEADER: usize = 12;
 const SHORTEST_OEM4_HEADER: u8 = 28;
 const LONGEST_OEM3: usize = 8192;
@@ -81,14 +84,17 @@ pub fn scan(bytes: &[u8]) -> Scan {
 fn oem3_binary(bytes: &[u8]) -> Scan {
     let Some(header) = bytes.get(4..OEM3_HEADER) else { return Scan::Unfinished };
     let mut fields = LittleEndian(header);
-    let (id, length) = (fields.u32(), fields.u32() as usize);
+    let id = fields.u32();
+    let length = fields.u32() as usize;
     // The checksum is only eight bits, so the header must be plausible too.
     let plausible = match id {
-        TM1B | UTCB => length == 52,
-        _ => id < 1024 && (OEM3_HEADER..=LONGEST_OEM3).contains(&length),
+        TM1B | UTCB => length == TM1B_AND_UTCB_LENGTH,
+        _ => id < OEM3_LOG_NUMBERS && (OEM3_HEADER..=LONGEST_OEM3).contains(&length),
     };
+    if !plausible {
+        return Scan::Junk;
+    }
     match bytes.get(..length) {
-        _ if !plausible => Scan::Junk,
         None => Scan::Unfinished,
         Some(frame) if xor(frame) == 0 => Scan::Whole(Kind::Message, length),
         Some(_) => Scan::BadChecksum,

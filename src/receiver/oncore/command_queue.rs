@@ -26,7 +26,9 @@ pub struct CommandQueue {
     awaited: VecDeque<(Id, Monotonic)>,
     /// Something other than the periodic messages has been answered.
     answers: bool,
-    pings: usize,
+    /// The place in `PINGS` of the question whose turn it was last.
+    ping_turn: usize,
+    /// When each question was last sent as a ping.
     pinged: BTreeMap<Id, Monotonic>,
 }
 
@@ -59,8 +61,11 @@ impl CommandQueue {
 
     /// Sends the commands, unless they were sent a moment ago. The last one names the request.
     pub fn retry(&mut self, commands: &[Command], context: &mut Context) {
-        if commands.last().is_some_and(|last| self.requests.entry(last.id()).or_default().due(context)) {
-            commands.iter().for_each(|&command| self.send(command, context));
+        let Some(last) = commands.last() else { return };
+        if self.requests.entry(last.id()).or_default().due(context) {
+            for &command in commands {
+                self.send(command, context);
+            }
         }
     }
 
@@ -104,15 +109,18 @@ impl CommandQueue {
         self.expire(now);
         let place = self.awaited.iter().position(|&(awaited, _)| awaited == id)?;
         self.answers = true;
-        self.awaited.remove(place).map(|(_, asked)| asked).filter(|&asked| self.pinged.get(&id) == Some(&asked))
+        let (_, asked) = self.awaited.remove(place)?;
+        let was_a_ping = self.pinged.get(&id) == Some(&asked);
+        was_a_ping.then_some(asked)
     }
 
     /// Asks a question whose answer cannot be mistaken for an earlier one.
     pub fn ping(&mut self, context: &mut Context) {
         self.expire(context.now);
-        self.pings = self.pings.wrapping_add(1) % PINGS.len();
-        let mut in_turn = PINGS.into_iter().cycle().skip(self.pings).take(PINGS.len());
-        if let Some(id) = in_turn.find(|&id| !self.awaits(id)).or_else(|| self.spare_ping()) {
+        self.ping_turn = self.ping_turn.wrapping_add(1) % PINGS.len();
+        let mut in_turn = PINGS;
+        in_turn.rotate_left(self.ping_turn);
+        if let Some(id) = in_turn.into_iter().find(|&id| !self.awaits(id)).or_else(|| self.spare_ping()) {
             self.pinged.insert(id, context.now);
             self.send(Command::Ask(id), context);
         }

@@ -1,22 +1,30 @@
 //! Turns an Oncore's messages into one report a second, and keeps the receiver set up.
+//!
+//! Each second brings a time message (@@Ha or @@Ea), which labels the pulse just gone, and then a T-RAIM message (@@Hn or
+//! @@En), which judges it and gives the next pulse's sawtooth. The time message waits for its T-RAIM message, and is
+//! reported without one if that is late, or if the next time message comes first.
+//!
+//! Set-up is not a sequence. Whenever something is heard, each part (`WantedSettings`, `Hold`, `LeapPoll`) compares what
+//! the receiver has said with what it wants, and asks again for the difference. So a lost command, or a change made by
+//! another program, is put right like any other.
 
 use super::command::Command;
 use super::command_queue::CommandQueue;
 use super::fix::{Channel, Fix, Mode};
-use super::generation::{TWELVE_CHANNELS, generation_of};
+use super::generation::{TWELVE_CHANNELS, generation_of, time_message};
 use super::hold::Hold;
 use super::leap_poll::LeapPoll;
 use super::message::Message;
 use super::monitor::Monitor;
-use super::offset_meter::{OffsetMeter, Reading};
+use super::offset_meter::{OffsetMeter, ShownTime};
 use super::setting::{GmtOffset, Setting};
 use super::timescale::Timescale;
 use super::traim::{Ability, Traim};
 use super::wanted_settings::WantedSettings;
 use super::wire::Id;
 use crate::receiver::{
-    Context, Correction, Driver, Echo, Frame, Health, Integrity, Label, Output, Protocol, PulseShape, ReceiverSettings,
-    Report, SetupState, Solution,
+    Context, Correction, Driver, Echo, Frame, Health, Integrity, Label, Output, PULSE_OFFSET_NS, Protocol, PulseShape,
+    ReceiverSettings, Report, SetupState, Solution,
 };
 use crate::time::{Monotonic, Nanos};
 
@@ -26,9 +34,11 @@ const SHAPE: PulseShape = PulseShape { width: Nanos::millis(200), longest_latenc
 const TRAIM_WAIT: Nanos = Nanos::millis(900);
 /// A receiver that has shown nothing of its generation for this long is asked for the other one's time message.
 const GENERATION_WAIT: Nanos = Nanos::millis(2_400);
-/// These three are in seconds.
+/// In seconds. One setting is read back each time, in case another program has changed it.
 const READ_BACK_EVERY: u32 = 5;
+/// In seconds. A leap second is announced months ahead, so this is ample.
 const ASK_LEAP_EVERY: u32 = 60;
+/// In seconds. So many T-RAIM messages in a row are not lost: they are not being sent.
 const TRAIM_ABSENT_AFTER: u32 = 5;
 
 #[derive(Debug)]
@@ -136,14 +146,15 @@ impl Driver for OncoreDriver {
         if context.settings.passive {
             return;
         }
-        if !std::mem::replace(&mut self.started, true) {
+        if !self.started {
+            self.started = true;
             self.start(context);
         }
         if self.doubt_generation_at.take_if(|at| context.now >= *at).is_some() {
-            let other_time_id = if self.twelve_channels { Id::Ea } else { Id::Ha };
-            self.queue.send(Command::Ask(other_time_id), context);
+            self.queue.send(Command::Ask(time_message(!self.twelve_channels)), context);
         }
-        if std::mem::take(&mut self.heard_something) {
+        if self.heard_something {
+            self.heard_something = false;
             self.send_due_commands(context);
         }
         if ping {
@@ -184,12 +195,14 @@ impl OncoreDriver {
     }
 
     fn time_id(&self) -> Id {
-        if self.twelve_channels { Id::Ha } else { Id::Ea }
+        time_message(self.twelve_channels)
     }
 
     fn send_due_commands(&mut self, context: &mut Context) {
-        let (queue, health) = (&mut self.queue, &self.monitor.health);
-        if self.twelve_channels && (health.traim.is_none() || self.seconds_without_traim > 1) {
+        let queue = &mut self.queue;
+        let health = &self.monitor.health;
+        let traim_is_silent = health.traim.is_none() || self.seconds_without_traim > 1;
+        if self.twelve_channels && traim_is_silent {
             let every_second = Command::Repeat(Id::Hn, 1);
             queue.require(every_second, &[every_second; 2], context);
         }
@@ -270,7 +283,8 @@ impl OncoreDriver {
     }
 
     fn report(&mut self, traim: Option<(&Traim, Monotonic)>, context: &mut Context) {
-        let (Some(fix), Some(arrived)) = (self.waiting.take(), self.last_time_message) else { return };
+        let Some(fix) = self.waiting.take() else { return };
+        let Some(arrived) = self.last_time_message else { return };
         let settings = context.settings;
         let integrity = self.integrity(&fix, traim.map(|(traim, _)| traim), settings);
         if self.measures_utc_offset(settings) {
@@ -288,15 +302,20 @@ impl OncoreDriver {
             integrity,
             setup: self.setup(&fix, settings),
             correction: self.correction(traim, settings),
-            pulse_offset: match self.queue.setting(Id::Ay) {
-                Some(Setting::PulseOffsetNs(ns @ ..1_000_000_000)) => Nanos(ns.into()),
-                _ if settings.passive => settings.pulse_offset,
-                _ => Nanos::ZERO,
-            },
+            pulse_offset: self.pulse_offset(settings),
             shape: SHAPE,
             leap_notice_awaited: !settings.passive && self.leap_poll.is_waiting(&self.queue),
             answers: !settings.passive,
         }));
+    }
+
+    /// What the receiver says it is set to. Passive, it cannot be asked, and the configuration is taken on trust.
+    fn pulse_offset(&self, settings: &ReceiverSettings) -> Nanos {
+        match self.queue.setting(Id::Ay) {
+            Some(Setting::PulseOffsetNs(ns)) if PULSE_OFFSET_NS.contains(&ns) => Nanos(ns.into()),
+            _ if settings.passive => settings.pulse_offset,
+            _ => Nanos::ZERO,
+        }
     }
 
     /// Measuring does no harm, so it need not wait until @@Bo is known to be lacking.
@@ -307,7 +326,7 @@ impl OncoreDriver {
     fn measure_utc_offset(&mut self, fix: &Fix, arrived: Monotonic) {
         let is_ready = !fix.status.cold_start && fix.tracked > 0 && self.queue.support.has(Id::Aw);
         let utc_mode = self.timescale.utc_mode();
-        let reading = fix.shown.to_second().map(|label| Reading { label, arrived, utc_mode, is_ready });
+        let reading = fix.shown.to_second().map(|label| ShownTime { label, arrived, utc_mode, is_ready });
         self.timescale.note_measured(reading.and_then(|reading| self.offset_meter.read(reading)));
     }
 
@@ -346,20 +365,25 @@ impl OncoreDriver {
             Mode::Propagating | Mode::Acquiring | Mode::BadGeometry | Mode::None => false,
         };
         let never_heard = self.monitor.health.traim.is_none() && self.seconds_without_traim >= TRAIM_ABSENT_AFTER;
+        if fix.tracked == 0 {
+            return Integrity::NoSatellites;
+        }
+        if !has_fix {
+            return Integrity::NoFix;
+        }
         match traim {
-            _ if fix.tracked == 0 => Integrity::NoSatellites,
-            _ if !has_fix => Integrity::NoFix,
+            Some(traim) => self.judge_traim(fix, traim, settings),
             None if self.lacks_traim() || (settings.passive && never_heard) => Integrity::Unmonitored,
             None => Integrity::CheckMissing,
-            Some(traim) => self.judge_traim(fix, traim, settings),
         }
     }
 
     fn judge_traim(&self, fix: &Fix, traim: &Traim, settings: &ReceiverSettings) -> Integrity {
         let switched_off = self.queue.holds(Setting::TraimOn(false)) || traim.setup.is_some_and(|setup| !setup.on);
+        let approves = traim.solution == Solution::Ok && traim.ability != Ability::Neither;
         if traim.solution == Solution::Alarm {
             Integrity::Alarm
-        } else if traim.solution == Solution::Ok && traim.ability != Ability::Neither && !switched_off {
+        } else if approves && !switched_off {
             Integrity::Good
         } else if settings.allow_traim_unknown && !traim.may_mean_alarm() {
             // With no word from T-RAIM, the time message alone must show that satellites steer the pulse.

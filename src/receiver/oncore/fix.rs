@@ -9,6 +9,9 @@ use crate::time::Civil;
 
 /// The last of a channel's tracking modes: the satellite's ephemeris is in, and its range can be used.
 const USABLE_MODE: u8 = 8;
+/// The last PRN that GPS first defined, pseudolites included.
+const LAST_SATELLITE: u8 = 37;
+const MOST_CHANNELS: u8 = 12;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Fix {
@@ -25,15 +28,15 @@ pub struct Fix {
     pub tracked: u8,
     pub channels: Vec<Channel>,
     #[serde(flatten)]
-    pub status: Status,
+    pub status: FixStatus,
     pub tag: Option<String>,
     /// Only @@Ha has these.
-    pub clock: Option<Clock>,
+    pub clock: Option<FixClock>,
     pub unfiltered_position: Option<Position>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Clock {
+pub struct FixClock {
     pub bias_ns: i16,
     pub oscillator_offset_hz: u32,
     pub temperature_half_degrees: i16,
@@ -58,7 +61,7 @@ pub enum Mode {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Status {
+pub struct FixStatus {
     pub mode: Mode,
     pub antenna: Antenna,
     /// Eight-channel receivers have no such mode.
@@ -98,19 +101,23 @@ impl Fix {
     pub fn from_ha(fields: &mut Payload) -> Self {
         let mut fix = Self::read_start(fields);
         fix.unfiltered_position = Some(read_position(fields));
-        fields.i32();
+        let _unfiltered_msl_height = fields.i32();
         fix.read_motion(fields);
         fix.channels = (0..12).map(|_| Channel::from_ha(fields)).filter(|channel| channel.satellite != 0).collect();
-        fix.status = Status::from_word(fields.u16());
-        fields.u16();
-        let (bias_ns, oscillator_offset_hz, temperature_half_degrees, utc) =
-            (fields.i16(), fields.u32(), fields.i16(), fields.u8());
-        fix.clock = Some(Clock {
+        fix.status = FixStatus::from_word(fields.u16());
+        let _reserved = fields.u16();
+        let bias_ns = fields.i16();
+        let oscillator_offset_hz = fields.u32();
+        let temperature_half_degrees = fields.i16();
+        let utc = fields.u8();
+        // The lowest six bits, as a signed number.
+        let gps_minus_utc = (utc << 2).cast_signed() >> 2;
+        fix.clock = Some(FixClock {
             bias_ns,
             oscillator_offset_hz,
             temperature_half_degrees,
             utc_mode: bit(utc, 7),
-            gps_minus_utc: bit(utc, 6).then(|| (utc << 2).cast_signed() >> 2),
+            gps_minus_utc: bit(utc, 6).then_some(gps_minus_utc),
             gmt_offset: GmtOffset::read(fields),
         });
         Self { tag: Some(fields.text::<6>()), ..fix }
@@ -119,18 +126,21 @@ impl Fix {
     pub fn from_hb(fields: &mut Payload) -> Self {
         let mut fix = Self::read_start(fields);
         fix.read_motion(fields);
-        fix.status = Status::from_word(fields.u16());
-        fields.u16();
+        fix.status = FixStatus::from_word(fields.u16());
+        let _reserved = fields.u16();
         Self { tag: Some(fields.text::<6>()), ..fix }
     }
 
     pub fn from_ea(fields: &mut Payload) -> Self {
         let mut fix = Self::read_start(fields);
-        (fix.speed_3d_cm_s, fix.heading_decidegrees, fix.dop_tenths) = (fields.u16(), fields.u16(), fields.u16());
+        fix.speed_3d_cm_s = fields.u16();
+        fix.heading_decidegrees = fields.u16();
+        fix.dop_tenths = fields.u16();
         let dop_type = fields.u8();
-        (fix.visible, fix.tracked) = (fields.u8(), fields.u8());
+        fix.visible = fields.u8();
+        fix.tracked = fields.u8();
         fix.channels = (0..8).map(|_| Channel::from_ea(fields)).filter(|channel| channel.satellite != 0).collect();
-        Self { status: Status::from_ea(fields.u8(), dop_type), ..fix }
+        Self { status: FixStatus::from_ea(fields.u8(), dop_type), ..fix }
     }
 
     /// Whether the receiver adds a time zone to what it shows.
@@ -142,8 +152,8 @@ impl Fix {
     pub fn is_in_range(&self) -> bool {
         self.fraction_ns < 1_000_000_000
             && self.position.check().is_ok()
-            && self.tracked <= 12
-            && self.channels.iter().all(|channel| channel.satellite <= 37 && channel.mode <= USABLE_MODE)
+            && self.tracked <= MOST_CHANNELS
+            && self.channels.iter().all(|channel| channel.satellite <= LAST_SATELLITE && channel.mode <= USABLE_MODE)
     }
 
     fn read_start(fields: &mut Payload) -> Self {
@@ -159,7 +169,7 @@ impl Fix {
             visible: 0,
             tracked: 0,
             channels: Vec::new(),
-            status: Status::from_word(0),
+            status: FixStatus::from_word(0),
             tag: None,
             clock: None,
             unfiltered_position: None,
@@ -167,9 +177,12 @@ impl Fix {
     }
 
     fn read_motion(&mut self, fields: &mut Payload) {
-        (self.speed_3d_cm_s, self.speed_2d_cm_s) = (fields.u16(), Some(fields.u16()));
-        (self.heading_decidegrees, self.dop_tenths) = (fields.u16(), fields.u16());
-        (self.visible, self.tracked) = (fields.u8(), fields.u8());
+        self.speed_3d_cm_s = fields.u16();
+        self.speed_2d_cm_s = Some(fields.u16());
+        self.heading_decidegrees = fields.u16();
+        self.dop_tenths = fields.u16();
+        self.visible = fields.u8();
+        self.tracked = fields.u8();
     }
 }
 
@@ -194,7 +207,7 @@ pub fn read_civil(fields: &mut Payload) -> Civil {
     }
 }
 
-impl Status {
+impl FixStatus {
     fn from_word(word: u16) -> Self {
         Self {
             mode: match word >> 13 {
@@ -220,15 +233,22 @@ impl Status {
     }
 
     fn from_ea(status: u8, dop_type: u8) -> Self {
-        let modes = [
-            (7, Mode::Propagating),
-            (5, Mode::Fix3d),
-            (4, Mode::Fix2d),
-            (3, Mode::AcquiringOrHold),
-            (6, Mode::BadGeometry),
-        ];
+        // Several bits can be set at once, and the first of these counts.
+        let mode = if bit(status, 7) {
+            Mode::Propagating
+        } else if bit(status, 5) {
+            Mode::Fix3d
+        } else if bit(status, 4) {
+            Mode::Fix2d
+        } else if bit(status, 3) {
+            Mode::AcquiringOrHold
+        } else if bit(status, 6) {
+            Mode::BadGeometry
+        } else {
+            Mode::None
+        };
         Self {
-            mode: modes.into_iter().find(|&(place, _)| bit(status, place)).map_or(Mode::None, |(_, mode)| mode),
+            mode,
             antenna: antenna_from_bits(u32::from(dop_type >> 6)),
             narrow_band: None,
             cold_start: bit(status, 0),
@@ -250,7 +270,8 @@ impl Channel {
     }
 
     fn from_ha(fields: &mut Payload) -> Self {
-        let ([satellite, mode, signal, iode], status) = (fields.bytes(), fields.u16());
+        let [satellite, mode, signal, iode] = fields.bytes();
+        let status = fields.u16();
         Self {
             satellite,
             mode,

@@ -1,11 +1,11 @@
 //! The two generations, and how to tell them apart.
 
-use super::Oncore;
+use super::OncoreFamily;
 use super::wire::Id;
 use crate::receiver::Protocol;
 
-pub const TWELVE_CHANNELS: Protocol = Protocol { family: &Oncore, code: "oncore12", name: "12-channel Oncore" };
-pub const EIGHT_CHANNELS: Protocol = Protocol { family: &Oncore, code: "oncore8", name: "8-channel Oncore" };
+pub const TWELVE_CHANNELS: Protocol = Protocol { family: &OncoreFamily, code: "oncore12", name: "12-channel Oncore" };
+pub const EIGHT_CHANNELS: Protocol = Protocol { family: &OncoreFamily, code: "oncore8", name: "8-channel Oncore" };
 
 /// The generation that sends this message, if only one does. Model numbers do not tell: clones have their own.
 pub fn generation_of(id: Id) -> Option<Protocol> {

@@ -17,9 +17,13 @@ pub fn mode_setting(twelve_channels: bool, mode: PositionMode) -> Setting {
 
 /// A receiver takes a new position only while it is not holding one.
 pub fn hold_commands(twelve_channels: bool, from: PositionMode, position: Position) -> Vec<Command> {
-    let leave = (from != PositionMode::Navigate).then(|| mode_setting(twelve_channels, PositionMode::Navigate));
-    let enter = [Setting::HoldPosition(position), mode_setting(twelve_channels, PositionMode::Hold)];
-    leave.into_iter().chain(enter).map(Command::Set).collect()
+    let mut commands = Vec::new();
+    if from != PositionMode::Navigate {
+        commands.push(Command::Set(mode_setting(twelve_channels, PositionMode::Navigate)));
+    }
+    commands.push(Command::Set(Setting::HoldPosition(position)));
+    commands.push(Command::Set(mode_setting(twelve_channels, PositionMode::Hold)));
+    commands
 }
 
 #[derive(Debug)]
@@ -84,7 +88,9 @@ impl Hold {
     }
 
     pub fn survey_percent(&self) -> Option<u8> {
-        (self.mode == Some(PositionMode::Survey)).then(|| (self.fixes / (SURVEY_FIXES / 100)).min(99) as u8)
+        // Only the receiver knows when it has finished.
+        let percent = (self.fixes / (SURVEY_FIXES / 100)).min(99) as u8;
+        (self.mode == Some(PositionMode::Survey)).then_some(percent)
     }
 
     /// Some firmware drops every satellite when the mode is set, so it is read first and set only if need be.
@@ -131,9 +137,11 @@ impl Hold {
 
     /// Called for a second with good time, which shows that the held position is this antenna's.
     pub fn save(&self, identity: Option<&Identity>, queue: &CommandQueue, context: &mut Context) {
-        let (Some(identity), Some(position)) = (identity, self.holding(queue)) else { return };
-        let pointless = context.settings.passive || context.settings.position.is_some() || identity.serial.is_empty();
-        if !pointless && position.check().is_ok() && !context.saved.contains_key(&identity.serial) {
+        let Some(identity) = identity.filter(|identity| !identity.serial.is_empty()) else { return };
+        let Some(position) = self.holding(queue) else { return };
+        let would_be_restored = !context.settings.passive && context.settings.position.is_none();
+        let is_new = !context.saved.contains_key(&identity.serial);
+        if would_be_restored && is_new && position.check().is_ok() {
             context.saved.insert(identity.serial.clone(), position);
             context.out.push(Output::Save(identity.serial.clone(), position));
         }

@@ -28,7 +28,9 @@ impl LeapPoll {
         }
         let flag_given_up = queue.is_unmet(Id::Bj);
         if self.twelve_channels {
-            !(queue.is_unmet(Id::Gj) && (flag_given_up || queue.support.has(Id::Bj)))
+            let schedule_given_up = queue.is_unmet(Id::Gj);
+            let flag_will_tell_no_more = flag_given_up || queue.support.has(Id::Bj);
+            !(schedule_given_up && flag_will_tell_no_more)
         } else {
             !flag_given_up
         }
@@ -75,16 +77,23 @@ impl LeapPoll {
     }
 
     pub fn hear_schedule(&mut self, schedule: LeapSchedule, queue: &mut CommandQueue, context: &mut Context) {
-        let (before, after) = (i64::from(schedule.present_count), i64::from(schedule.future_count));
+        let before = i64::from(schedule.present_count);
+        let after = i64::from(schedule.future_count);
         if before <= 0 {
             // Answered, but the receiver does not know yet.
             return queue.keep_asking(Id::Gj);
         }
-        // The date is the instant after the leap; 23:59:60 is taken to mean the same.
-        let date = schedule.date.to_second().map(|date| date.unix + i64::from(date.inserted));
-        if let Some(midnight) = date.or((before == after).then_some(0)).filter(|_| before.abs_diff(after) <= 1) {
-            self.has_schedule = true;
-            context.out.push(Output::Leap(LeapNotice::Dated { midnight, before, after }));
+        if before.abs_diff(after) > 1 {
+            return;
         }
+        let midnight = match schedule.date.to_second() {
+            // The date is the instant after the leap; 23:59:60 is taken to mean the same.
+            Some(date) => date.unix + i64::from(date.inserted),
+            // With no leap to come, the date does not matter.
+            None if before == after => 0,
+            None => return,
+        };
+        self.has_schedule = true;
+        context.out.push(Output::Leap(LeapNotice::Dated { midnight, before, after }));
     }
 }

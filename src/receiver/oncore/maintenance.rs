@@ -71,7 +71,6 @@ impl Maintenance for Exchange<'_> {
                 _ => None,
             })?;
             let page = next.ok_or(TaskError::AlmanacCutShort { pages: pages.len() })?;
-            // With no almanac, it sends one page of zeros.
             let page = page.check().map_err(|_| TaskError::NoAlmanac)?;
             pages.insert((page.subframe, page.page), page);
         }

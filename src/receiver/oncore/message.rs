@@ -127,7 +127,12 @@ impl Message {
             Id::Hn => Self::Traim(Traim::from_hn(fields)),
             Id::En => Self::Traim(Traim::from_en(fields)),
             Id::Bo => Self::UtcOffset { gps_minus_utc: fields.i8() },
-            Id::Bj => Self::LeapPending { leap_seconds: *[0, 1, -1].get(usize::from(fields.u8()))? },
+            Id::Bj => match fields.u8() {
+                0 => Self::LeapPending { leap_seconds: 0 },
+                1 => Self::LeapPending { leap_seconds: 1 },
+                2 => Self::LeapPending { leap_seconds: -1 },
+                _ => return None,
+            },
             Id::Gj => Self::LeapSchedule(LeapSchedule::read(fields)),
             Id::Co => Self::UtcModel(UtcModel::read(fields)),
             Id::Cj => Self::Identity(read_identity(fields.rest())),
@@ -177,10 +182,12 @@ fn eight_channel_test(result: u16) -> Message {
 
 impl LeapSchedule {
     fn read(fields: &mut Payload) -> Self {
-        let (present_count, future_count) = (fields.i8(), fields.i8());
+        let present_count = fields.i8();
+        let future_count = fields.i8();
         let day = Civil::midnight(fields.u16(), fields.u8(), fields.u8());
-        let (utc_offset_s, utc_offset_fraction_ns, [hour, minute, second]) =
-            (fields.i8(), fields.i32(), fields.bytes());
+        let utc_offset_s = fields.i8();
+        let utc_offset_fraction_ns = fields.i32();
+        let [hour, minute, second] = fields.bytes();
         let date = Civil { hour, minute, second, ..day };
         Self { present_count, future_count, date, utc_offset_s, utc_offset_fraction_ns }
     }
@@ -259,6 +266,7 @@ impl AsciiFix {
         let year: u16 = year.parse().ok().filter(|year| *year < 100)?;
         Some(Self {
             shown: Civil {
+                // GPS began in 1980.
                 year: year + if year < 80 { 2000 } else { 1900 },
                 month: month.parse().ok()?,
                 day: day.parse().ok()?,

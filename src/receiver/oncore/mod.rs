@@ -44,9 +44,9 @@ use super::maintenance::{Line, Maintenance, MaintenanceError};
 use super::search::{NMEA_BAUD, USUAL_BAUD};
 use super::{Attempt, Discovery, Driver, Evidence, Family, Frame, Protocol, Scan};
 
-pub struct Oncore;
+pub struct OncoreFamily;
 
-impl Family for Oncore {
+impl Family for OncoreFamily {
     fn key(&self) -> &'static str {
         "oncore"
     }

@@ -139,13 +139,16 @@ impl Monitor {
     fn report_sign(&mut self) {
         let result = self.sign.result();
         self.health.sawtooth_sign = Some(result);
-        match result {
-            SignResult::CannotTell => {}
-            _ if self.said_sign.replace(result) == Some(result) => {}
-            SignResult::Agrees => log::info!("the sawtooth sign check agrees"),
-            SignResult::Disagrees => log::warn!(
+        if result == SignResult::CannotTell || self.said_sign == Some(result) {
+            return;
+        }
+        self.said_sign = Some(result);
+        if result == SignResult::Agrees {
+            log::info!("the sawtooth sign check agrees");
+        } else {
+            log::warn!(
                 "the sawtooth sign check disagrees, so the correction may be adding jitter; please report it, with a recording"
-            ),
+            );
         }
     }
 }

@@ -26,8 +26,8 @@ const ZERO_HOLDS_FOR: Nanos = Nanos::seconds(300);
 
 #[derive(Debug, Default)]
 pub struct OffsetMeter {
-    state: State,
-    previous: Option<Reading>,
+    state: MeterState,
+    previous: Option<ShownTime>,
     /// Labels in a row with no step.
     even_labels: u8,
     /// Attempts since the last result.
@@ -35,7 +35,7 @@ pub struct OffsetMeter {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-enum State {
+enum MeterState {
     #[default]
     Due,
     Switching {
@@ -50,13 +50,13 @@ enum State {
     Known {
         offset: i8,
         /// The latest label that the offset holds for.
-        last_good: Reading,
+        last_good: ShownTime,
     },
 }
 
 /// What one second's messages show.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reading {
+pub struct ShownTime {
     pub label: UtcSecond,
     pub arrived: Monotonic,
     /// The scale that the receiver says it is on.
@@ -65,7 +65,7 @@ pub struct Reading {
     pub is_ready: bool,
 }
 
-impl Reading {
+impl ShownTime {
     /// In seconds. 23:59:60 follows 23:59:59 with no step, and so does the midnight after it.
     fn step_from(&self, earlier: &Self) -> i64 {
         let shown = self.label.unix.saturating_sub(earlier.label.unix).saturating_add(self.label.inserted.into());
@@ -82,76 +82,76 @@ impl Reading {
 
 impl OffsetMeter {
     pub fn wants_utc_mode(&self) -> bool {
-        !matches!(self.state, State::Switching { steps, .. } if steps.is_multiple_of(2))
+        !matches!(self.state, MeterState::Switching { steps, .. } if steps.is_multiple_of(2))
     }
 
     /// Whether a result is only seconds away.
     pub fn is_busy(&self) -> bool {
         match self.state {
-            State::Due => self.previous.is_some_and(|reading| reading.is_ready),
-            State::Switching { .. } => true,
-            State::Zero { .. } | State::Known { .. } => false,
+            MeterState::Due => self.previous.is_some_and(|reading| reading.is_ready),
+            MeterState::Switching { .. } => true,
+            MeterState::Zero { .. } | MeterState::Known { .. } => false,
         }
     }
 
     /// Gives GPS − UTC in seconds, if this label is known to be UTC.
-    pub fn read(&mut self, reading: Reading) -> Option<i8> {
+    pub fn read(&mut self, reading: ShownTime) -> Option<i8> {
         let previous = self.previous.replace(reading)?;
         let step = reading.step_from(&previous);
         self.even_labels = if step == 0 { self.even_labels.saturating_add(1) } else { 0 };
         let on_utc = reading.utc_mode == Some(true);
         let may_start = on_utc && reading.is_ready && self.even_labels >= self.attempts.min(MOST_EVEN_LABELS);
         self.state = match self.state {
-            State::Due if may_start => {
+            MeterState::Due if may_start => {
                 self.attempts = self.attempts.saturating_add(1);
-                State::Switching { steps: 0, offset: 0, labels_waited: 0 }
+                MeterState::Switching { steps: 0, offset: 0, labels_waited: 0 }
             }
-            State::Switching { steps, offset, labels_waited } if step == 0 => {
+            MeterState::Switching { steps, offset, labels_waited } if step == 0 => {
                 let has_switched = reading.utc_mode == Some(self.wants_utc_mode());
                 let labels_waited = labels_waited + u8::from(has_switched);
                 if labels_waited < LABELS_TO_WAIT {
-                    State::Switching { steps, offset, labels_waited }
+                    MeterState::Switching { steps, offset, labels_waited }
                 } else if steps == 0 {
-                    State::Zero { since: reading.arrived }
+                    MeterState::Zero { since: reading.arrived }
                 } else {
-                    State::Due
+                    MeterState::Due
                 }
             }
-            State::Switching { steps, offset, .. } => self.after_step(steps, offset, &previous, reading),
-            State::Zero { since } if step != 0 || reading.arrived - since >= ZERO_HOLDS_FOR => State::Due,
-            State::Known { last_good, .. } if reading.may_hide_a_leap_since(&last_good) => State::Due,
-            State::Known { offset, last_good } if reading.step_from(&last_good) == 0 => {
+            MeterState::Switching { steps, offset, .. } => self.after_step(steps, offset, &previous, reading),
+            MeterState::Zero { since } if step != 0 || reading.arrived - since >= ZERO_HOLDS_FOR => MeterState::Due,
+            MeterState::Known { last_good, .. } if reading.may_hide_a_leap_since(&last_good) => MeterState::Due,
+            MeterState::Known { offset, last_good } if reading.step_from(&last_good) == 0 => {
                 let offset = offset.saturating_add(last_good.label.inserted.into());
-                State::Known { offset, last_good: reading }
+                MeterState::Known { offset, last_good: reading }
             }
-            State::Known { .. } if step == 0 => State::Due,
+            MeterState::Known { .. } if step == 0 => MeterState::Due,
             unchanged => unchanged,
         };
-        if matches!(self.state, State::Zero { .. } | State::Known { .. }) {
+        if matches!(self.state, MeterState::Zero { .. } | MeterState::Known { .. }) {
             self.attempts = 0;
         }
         match self.state {
-            State::Known { offset, last_good } if on_utc && last_good == reading => Some(offset),
+            MeterState::Known { offset, last_good } if on_utc && last_good == reading => Some(offset),
             _ => None,
         }
     }
 
-    fn after_step(&self, steps_before: u8, first_size: i8, previous: &Reading, reading: Reading) -> State {
+    fn after_step(&self, steps_before: u8, first_size: i8, previous: &ShownTime, reading: ShownTime) -> MeterState {
         let step = reading.step_from(previous);
         // GPS time is ahead of UTC.
         let size = if self.wants_utc_mode() { step.saturating_neg() } else { step };
-        let Ok(offset @ 1..) = i8::try_from(size) else { return State::Due };
+        let Ok(offset @ 1..) = i8::try_from(size) else { return MeterState::Due };
         let steps = steps_before + 1;
         if steps > 1 && offset != first_size {
-            State::Due
+            MeterState::Due
         } else if steps < STEPS_TO_MEASURE {
-            State::Switching { steps, offset, labels_waited: 0 }
+            MeterState::Switching { steps, offset, labels_waited: 0 }
         } else if (reading.arrived - previous.arrived).nearest_seconds() != 1 {
             // No later step checks the last one, and a change in the line's delay could hide a leap second in it.
-            State::Due
+            MeterState::Due
         } else {
             log::info!("GPS - UTC is {offset} s, by the step in the receiver's time between the two scales");
-            State::Known { offset, last_good: reading }
+            MeterState::Known { offset, last_good: reading }
         }
     }
 }

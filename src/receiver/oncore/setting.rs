@@ -10,6 +10,9 @@ use super::wire::{Id, Payload};
 use crate::receiver::{CABLE_DELAY_NS, MASK_ANGLE_DEGREES, PULSE_OFFSET_NS, Position, PulseMode, TRAIM_LIMIT_NS};
 use crate::time::Civil;
 
+/// The unit of the T-RAIM limit on the wire.
+const LIMIT_STEP_NS: u32 = 100;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Setting {
@@ -109,7 +112,10 @@ impl Setting {
         Some(match id {
             Id::Ab => Self::GmtOffset(GmtOffset::read(fields)),
             Id::Ag => Self::MaskAngleDegrees(fields.u8()),
-            Id::Am => Self::IgnoredSatellites((fields.u8(), fields.u32()).1),
+            Id::Am => {
+                let _reserved = fields.u8();
+                Self::IgnoredSatellites(fields.u32())
+            }
             Id::Ao => Self::DatumId(fields.u8()),
             Id::Ap => Self::Datum(Datum::read(fields)),
             Id::Aq => Self::Atmosphere(fields.u8()),
@@ -126,7 +132,7 @@ impl Setting {
             Id::Gc => Self::PulseMode(read_pulse_mode(fields)?),
             Id::Gd => Self::PositionMode(choice(fields, &[Navigate, Hold, AltitudeHold, Survey])?),
             Id::Ge => Self::TraimOn(switch(fields)?),
-            Id::Gf => Self::TraimLimitNs(u32::from(fields.u16()) * 100),
+            Id::Gf => Self::TraimLimitNs(u32::from(fields.u16()) * LIMIT_STEP_NS),
             _ => return None,
         })
     }
@@ -154,7 +160,9 @@ impl Setting {
                 [&switches[..], &limit_bytes(setup.limit_ns)?, &[pulse_mode_byte(setup.pulse_mode)], &[0; 10]].concat()
             }
             Self::InitialTime { time, gmt_offset } => {
-                time.to_second().filter(|second| !second.inserted).ok_or(CommandError::NotATime(time))?;
+                if time.to_second().is_none_or(|second| second.inserted) {
+                    return Err(CommandError::NotATime(time));
+                }
                 let clock = [time.hour, time.minute, time.second];
                 [&[time.month, time.day][..], &time.year.to_be_bytes(), &clock, &gmt_offset.bytes()?].concat()
             }
@@ -181,10 +189,10 @@ fn switch(fields: &mut Payload) -> Option<bool> {
 }
 
 fn limit_bytes(ns: u32) -> Result<[u8; 2], CommandError> {
-    if !within(ns, TRAIM_LIMIT_NS, "the T-RAIM limit in ns")?.is_multiple_of(100) {
+    if !within(ns, TRAIM_LIMIT_NS, "the T-RAIM limit in ns")?.is_multiple_of(LIMIT_STEP_NS) {
         return Err(CommandError::UnevenLimit(ns));
     }
-    let [_, _, high, low] = (ns / 100).to_be_bytes();
+    let [_, _, high, low] = (ns / LIMIT_STEP_NS).to_be_bytes();
     Ok([high, low])
 }
 
@@ -195,7 +203,9 @@ pub fn read_position(fields: &mut Payload) -> Position {
 /// The last byte says that the height is above the ellipsoid.
 fn position_bytes(position: Position) -> Result<Vec<u8>, CommandError> {
     let Position { latitude_mas, longitude_mas, height_cm } = position.check()?;
-    Ok([latitude_mas, longitude_mas, height_cm].into_iter().flat_map(i32::to_be_bytes).chain([0]).collect())
+    let mut bytes = [latitude_mas, longitude_mas, height_cm].map(i32::to_be_bytes).concat();
+    bytes.push(0);
+    Ok(bytes)
 }
 
 fn read_pulse_mode(fields: &mut Payload) -> Option<PulseMode> {
@@ -226,10 +236,13 @@ impl GmtOffset {
 
 impl TraimSetup {
     pub fn read(fields: &mut Payload) -> Option<Self> {
-        let (every_seconds, on, limit, pulse_mode) =
-            (fields.u8(), switch(fields), fields.u16(), read_pulse_mode(fields));
-        fields.bytes::<10>();
-        Some(Self { every_seconds, on: on?, limit_ns: u32::from(limit) * 100, pulse_mode: pulse_mode? })
+        // The whole layout is read even if a field is bad, because more follows it in @@En.
+        let every_seconds = fields.u8();
+        let on = switch(fields);
+        let limit = fields.u16();
+        let pulse_mode = read_pulse_mode(fields);
+        let _pulse_rate_and_next_pulse = fields.bytes::<10>();
+        Some(Self { every_seconds, on: on?, limit_ns: u32::from(limit) * LIMIT_STEP_NS, pulse_mode: pulse_mode? })
     }
 }
 

@@ -9,14 +9,20 @@
 
 use crate::receiver::SignResult;
 
-/// Clock edges a second. The twelve-channel figure is both edges of 16.367 MHz.
+/// Clock edges a second: both edges of 16.367 MHz.
 const TWELVE_CHANNEL_TICKS: f64 = 32_734_000.0;
+/// Clock edges a second.
 const EIGHT_CHANNEL_TICKS: f64 = 9_548_000.0;
 /// A larger change in the fraction is a slip of the epoch by a millisecond, not the oscillator's rate.
 const LARGEST_STEP_NS: f64 = 250_000.0;
+/// Pairs of seconds. With fewer, the wrong sign can fit by chance.
 const FEWEST_PAIRS: u32 = 6;
 /// Pairs in the running mean.
 const MEMORY: u32 = 300;
+/// In ticks squared: a sign fits if it is right to a tenth of a tick.
+const LARGEST_MISFIT: f64 = 0.01;
+/// The other sign's misfit must be this many times as large.
+const CLEAR_MARGIN: f64 = 6.0;
 
 #[derive(Debug, Default)]
 pub struct SignCheck {
@@ -37,7 +43,8 @@ impl SignCheck {
         if second.saturating_sub(previous) != 1 || step.abs() > LARGEST_STEP_NS {
             return;
         }
-        let tick = (1e9 + step) / if twelve_channels { TWELVE_CHANNEL_TICKS } else { EIGHT_CHANNEL_TICKS };
+        let ticks_in_a_second = if twelve_channels { TWELVE_CHANNEL_TICKS } else { EIGHT_CHANNEL_TICKS };
+        let tick = (1e9 + step) / ticks_in_a_second;
         let change = f64::from(sawtooth_ns) - f64::from(old_sawtooth);
         let misfit = |ns: f64| (ns / tick - (ns / tick).round()).powi(2);
         self.pairs = self.pairs.saturating_add(1).min(MEMORY);
@@ -47,8 +54,13 @@ impl SignCheck {
 
     /// One sign must fit to a tenth of a tick, and the other must clearly not.
     pub fn result(&self) -> SignResult {
-        let wins = |fit: f64, other: f64| self.pairs >= FEWEST_PAIRS && fit < 0.01 && other > 0.01 && other > 6.0 * fit;
-        if wins(self.late, self.early) {
+        let wins = |misfit: f64, other: f64| {
+            let other_fails = other > LARGEST_MISFIT && other > CLEAR_MARGIN * misfit;
+            misfit < LARGEST_MISFIT && other_fails
+        };
+        if self.pairs < FEWEST_PAIRS {
+            SignResult::CannotTell
+        } else if wins(self.late, self.early) {
             SignResult::Agrees
         } else if wins(self.early, self.late) {
             SignResult::Disagrees

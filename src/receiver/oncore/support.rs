@@ -157,6 +157,7 @@ impl Support {
 
 impl Round {
     fn is_over(&self, now: Monotonic) -> bool {
-        now - self.started >= if self.control_answered { SHORTEST_ROUND } else { LONGEST_ROUND }
+        let length = if self.control_answered { SHORTEST_ROUND } else { LONGEST_ROUND };
+        now - self.started >= length
     }
 }

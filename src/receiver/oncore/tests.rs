@@ -1,7 +1,7 @@
 //! Expected values are from the M12+ timing note and the user's guide.
 
 use super::command::Command;
-use super::fix::{Clock, Fix, Mode};
+use super::fix::{Fix, FixClock, Mode};
 use super::message::{AlmanacPage, Message};
 use super::setting::{Datum, GmtOffset, PositionMode, Setting, TraimSetup};
 use super::timescale::Timescale;
@@ -170,7 +170,7 @@ fn ha_is_read_in_full() {
         (Mode::PositionHold, Antenna::Undercurrent, Some(true), true)
     );
     let gmt_offset = GmtOffset { minutes: -90 };
-    let clock = Clock {
+    let clock = FixClock {
         bias_ns: -8,
         oscillator_offset_hz: 99_859,
         temperature_half_degrees: -10,

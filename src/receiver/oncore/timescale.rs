@@ -1,4 +1,10 @@
 //! Works out whether an Oncore's date is UTC, GPS time, or GPS time passed off as UTC.
+//!
+//! A receiver in UTC mode shows GPS time until it has decoded the offset, and its flags can say that it has done so some
+//! seconds before its labels follow. The change shows as a step back. So labels that were on GPS time, and run on
+//! evenly, are still taken for GPS time whatever the flags say, for up to `LONGEST_LAG`.
+
+use std::ops::RangeInclusive;
 
 use super::fix::Fix;
 use super::message::Message;
@@ -8,6 +14,8 @@ use crate::time::{Civil, DAY};
 
 /// The longest, in seconds, that the labels are suspected of lagging the "offset decoded" flag.
 const LONGEST_LAG: u8 = 15;
+/// In seconds. A label this far on from the last has not stepped, though two messages may have been lost.
+const EVEN_ADVANCE: RangeInclusive<i64> = 1..=3;
 
 #[derive(Debug, Default)]
 pub struct Timescale {
@@ -47,7 +55,8 @@ impl Timescale {
     /// What the message says, taken at its word.
     pub fn as_stated(&mut self, fix: &Fix) -> Label {
         if let Some(clock) = fix.clock {
-            (self.utc_mode, self.gps_minus_utc) = (Some(clock.utc_mode), Some(clock.gps_minus_utc.unwrap_or(0)));
+            self.utc_mode = Some(clock.utc_mode);
+            self.gps_minus_utc = Some(clock.gps_minus_utc.unwrap_or(0));
         }
         if fix.is_in_range() { self.of(fix.shown) } else { Label::OutOfRange }
     }
@@ -71,7 +80,7 @@ impl Timescale {
             Label::UtcUnknown { calendar } if fix.clock.is_some() => self.on_gps_time = Some((calendar, 0)),
             Label::Utc { second, .. } => {
                 if let Some((last, lag)) = self.on_gps_time.take()
-                    && (1..=3).contains(&second.unix.saturating_sub(last))
+                    && EVEN_ADVANCE.contains(&second.unix.saturating_sub(last))
                     && lag < LONGEST_LAG
                 {
                     self.on_gps_time = Some((second.unix, lag + 1));

@@ -60,7 +60,8 @@ impl Traim {
 
     /// A byte outside its documented values reads as the doubtful one.
     fn read([pulse, reference, solution, ability]: [u8; 4], channels: usize, fields: &mut Payload) -> Self {
-        let (sigma, sawtooth_ns) = (fields.u16(), fields.i8());
+        let sigma = fields.u16();
+        let sawtooth_ns = fields.i8();
         let local_times = (0..channels).map(|_| LocalTime { satellite: fields.u8(), fraction_ns: fields.u32() });
         Self {
             sawtooth_ns,

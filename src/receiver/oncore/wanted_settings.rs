@@ -52,25 +52,40 @@ impl WantedSettings {
         }
     }
 
+    /// In the order in which they are sent.
     fn each(&self, settings: &ReceiverSettings) -> impl Iterator<Item = (Setting, Need)> + use<> {
-        let (twelve, limit_ns, pulse_mode) = (self.twelve_channels, nanos(settings.traim_limit), settings.pulse_mode);
-        let traim_setup = TraimSetup { every_seconds: 1, on: true, limit_ns, pulse_mode };
-        [
-            (Some(Setting::UtcMode(self.utc_mode)), Need::Required),
-            (Some(Setting::PulseOffsetNs(nanos(settings.pulse_offset))), Need::Required),
-            (Some(Setting::CableDelayNs(nanos(settings.cable_delay))), Need::Required),
-            (Some(Setting::HundredPps(false)), if twelve { Need::Required } else { Need::Optional }),
-            (twelve.then_some(Setting::TraimLimitNs(limit_ns)), Need::Required),
-            (twelve.then_some(Setting::TraimOn(true)), Need::Required),
-            (twelve.then_some(Setting::PulseMode(pulse_mode)), Need::Required),
-            ((!twelve).then_some(Setting::GmtOffset(GmtOffset::default())), Need::Required),
-            ((!twelve).then_some(Setting::TraimSetup(traim_setup)), Need::Required),
-            (settings.mask_angle.map(Setting::MaskAngleDegrees), Need::Optional),
-            (settings.ignored_satellites.map(Setting::IgnoredSatellites), Need::Optional),
-            (settings.atmosphere.map(Setting::Atmosphere), Need::Optional),
-        ]
-        .into_iter()
-        .filter_map(|(setting, need)| Some((setting?, need)))
+        let limit_ns = nanos(settings.traim_limit);
+        let pulse_mode = settings.pulse_mode;
+        let mut wanted = vec![
+            (Setting::UtcMode(self.utc_mode), Need::Required),
+            (Setting::PulseOffsetNs(nanos(settings.pulse_offset)), Need::Required),
+            (Setting::CableDelayNs(nanos(settings.cable_delay)), Need::Required),
+        ];
+        if self.twelve_channels {
+            wanted.extend([
+                (Setting::HundredPps(false), Need::Required),
+                (Setting::TraimLimitNs(limit_ns), Need::Required),
+                (Setting::TraimOn(true), Need::Required),
+                (Setting::PulseMode(pulse_mode), Need::Required),
+            ]);
+        } else {
+            let traim_setup = TraimSetup { every_seconds: 1, on: true, limit_ns, pulse_mode };
+            wanted.extend([
+                (Setting::HundredPps(false), Need::Optional),
+                (Setting::GmtOffset(GmtOffset::default()), Need::Required),
+                (Setting::TraimSetup(traim_setup), Need::Required),
+            ]);
+        }
+        if let Some(angle) = settings.mask_angle {
+            wanted.push((Setting::MaskAngleDegrees(angle), Need::Optional));
+        }
+        if let Some(mask) = settings.ignored_satellites {
+            wanted.push((Setting::IgnoredSatellites(mask), Need::Optional));
+        }
+        if let Some(models) = settings.atmosphere {
+            wanted.push((Setting::Atmosphere(models), Need::Optional));
+        }
+        wanted.into_iter()
     }
 
     pub fn apply(&self, queue: &mut CommandQueue, context: &mut Context) {
@@ -87,9 +102,14 @@ impl WantedSettings {
 
     /// Asks for one confirmed setting, in turn. Another program may have changed it.
     pub fn read_one_back(&mut self, queue: &mut CommandQueue, context: &mut Context) {
-        let confirmed = self.each(context.settings).filter(|&(setting, _)| queue.holds(setting));
-        let free: Vec<Id> =
-            confirmed.map(|(setting, _)| setting.id()).filter(|&id| id != Id::En && !queue.awaits(id)).collect();
+        let mut free = Vec::new();
+        for (setting, _) in self.each(context.settings) {
+            let id = setting.id();
+            // @@En repeats its settings every second anyway.
+            if queue.holds(setting) && id != Id::En && !queue.awaits(id) {
+                free.push(id);
+            }
+        }
         self.turn = self.turn.wrapping_add(1);
         if let Some(place) = self.turn.checked_rem(free.len()) {
             queue.send(Command::Ask(free[place]), context);

@@ -2,7 +2,7 @@
 
 use crate::receiver::{Kind, Scan, xor};
 
-/// Everything in a frame but its payload.
+/// In bytes: everything in a frame but its payload.
 const OVERHEAD: usize = 7;
 
 /// Longer than any frame that is known of; the VP's @@Ez has 361 bytes.
@@ -22,6 +22,7 @@ const UNUSED_MESSAGES: [(&[u8; 2], usize); 11] = [
     (b"Hr", 170),
 ];
 
+/// Out of range in every field, which makes @@As a question.
 const NO_POSITION: &[u8] = &[0x7F, 0xFF, 0xFF, 0xFF, 0x7F, 0xFF, 0xFF, 0xFF, 0x7F, 0xFF, 0xFF, 0xFF, 0xFF];
 
 macro_rules! messages {
@@ -49,6 +50,7 @@ macro_rules! messages {
     };
 }
 
+// Each row: the name, the length of the frame from the receiver, and the payload that asks for it.
 // Asking for a periodic message once also stops its repeats.
 messages! {
     Ha 154 Some(&[0]);
