@@ -217,7 +217,9 @@ impl UbloxDriver {
         self.setup.advance(version, context);
         self.hold.advance(version, context);
         let must_ask_for_leaps = !version.has_nav_timels() && !self.leaps.is_known() && self.shown_utc.is_some();
-        if must_ask_for_leaps && self.leap_question.take_turn(Need::Optional, context.now) {
+        // The wait for a reply must not run out during the long pause between optional tries.
+        let need = if self.seconds_with_utc < LEAP_REPLY_WITHIN { Need::Essential } else { Need::Optional };
+        if must_ask_for_leaps && self.leap_question.take_turn(need, context.now) {
             context.out.push(Output::Send(poll(Id::AID_HUI)));
         }
     }

@@ -457,6 +457,12 @@ fn on_a_months_last_day_the_receivers_word_on_leaps_is_waited_for() {
 }
 
 #[test]
+fn old_firmware_is_asked_about_leaps_for_as_long_as_its_reply_is_waited_for() {
+    let mut run = around_leap(holding(Variant::Lea6t), EngineSettings::default(), MIDNIGHT - 1_000, 19);
+    assert_eq!(run.play(25, |second| second.defer_leap_news = second.index < 9).missing(14..25), NONE);
+}
+
+#[test]
 fn an_external_pulse_is_left_alone_and_gets_no_correction() {
     for variant in BOTH_WAYS {
         let mut model = Ublox::new(variant).with(CABLE_DELAY, 0).with(WIDTHS[1], 20_000).with(TIME_BASE, 3);
