@@ -91,10 +91,3 @@ fn or_join(group: &str, mode: u32) -> String {
     let group_may_use_it = mode & 0o060 == 0o060;
     if group_may_use_it { format!(", or join the group {group}") } else { String::new() }
 }
-
-// For callers that have no error type of their own yet.
-impl From<DeviceError> for String {
-    fn from(error: DeviceError) -> Self {
-        error.to_string()
-    }
-}

@@ -71,7 +71,7 @@ fn adopt(settings: &mut Settings, status: &Status) {
 
 fn open_pulse_inputs(facts: &mut Facts) -> Vec<Option<KernelPps>> {
     let chosen = match facts.settings.pulses() {
-        Some(Origin::Pps(name, _)) => devices::named(&name).map(Some).map_err(String::from),
+        Some(Origin::Pps(name, _)) => devices::named(&name).map(Some).map_err(|error| error.to_string()),
         Some(Origin::Dcd(_)) => {
             let port = facts.settings.serial.as_deref();
             facts.dcd_error = port.and_then(|port| devices::check_dcd_driver(port).err());
