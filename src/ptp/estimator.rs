@@ -4,6 +4,7 @@
 //! filters run side by side, each with its own hypothesis, and each is believed as far as it has predicted the stamps:
 //!
 //! - The crystal is quiet, ordinary or restless, and nothing has happened.
+//! - It is quiet or ordinary, and at a constant temperature. A drift fitted to noise alone would spoil holdover.
 //! - The temperature ramp turned 1, 2, … 12 samples ago. One of these starts at each sample, from the joint estimate
 //!   with its drift reversed. The oldest is merged into the ordinary crystal's filter.
 //!
@@ -18,7 +19,7 @@ const ORDINARY: Wander = Wander { phase: 0.05, rate: 0.012, drift: 2e-5 };
 /// A bare crystal in a draught.
 const RESTLESS: Wander = Wander { phase: 12.0, rate: 3.0, drift: 0.01 };
 /// The first hypotheses, which are never dropped. The ordinary crystal's must lead.
-const CRYSTALS: [Wander; 3] = [ORDINARY, QUIET, RESTLESS];
+const CRYSTALS: [Wander; 5] = [ORDINARY, QUIET, RESTLESS, ORDINARY.without_drift(), QUIET.without_drift()];
 /// The weight that each of those is given from the joint estimate at each sample, so that it can come back.
 const REVIVAL: f64 = 3e-5;
 
@@ -108,7 +109,7 @@ impl Estimator {
             hypothesis.filter.add_phase_variance(tuning_variance);
             hypothesis.weight = hypothesis.weight.ln() + hypothesis.filter.measure(phase, self.stamp_variance);
         }
-        let largest = self.likeliest().weight;
+        let largest = self.hypotheses.iter().map(|hypothesis| hypothesis.weight).fold(f64::MIN, f64::max);
         let mut total = 0.0;
         for hypothesis in &mut self.hypotheses {
             hypothesis.weight = (hypothesis.weight - largest).exp().max(LEAST_WEIGHT);
@@ -164,10 +165,11 @@ impl Estimator {
         third_moment / (3.0 * mean.phase_variance())
     }
 
+    /// Of those that let the temperature change, since a constant one so far is no promise.
     fn likeliest(&self) -> Hypothesis {
         let mut likeliest = self.hypotheses[0];
         for hypothesis in &self.hypotheses {
-            if hypothesis.weight > likeliest.weight {
+            if hypothesis.wander.has_drift() && hypothesis.weight > likeliest.weight {
                 likeliest = *hypothesis;
             }
         }

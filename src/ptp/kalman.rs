@@ -81,6 +81,9 @@ impl Filter {
     }
 
     pub fn advance(&mut self, seconds: f64, wander: Wander) {
+        if !wander.has_drift() {
+            self.remove_drift();
+        }
         let motion = [[1.0, seconds, seconds * seconds / 2.0], [0.0, 1.0, seconds], [0.0, 0.0, 1.0]];
         self.state = motion.map(|row| dot(row, self.state));
         // The covariance is symmetric, so its rows serve as its columns.
@@ -123,6 +126,14 @@ impl Filter {
         self.covariance[PHASE][PHASE] += variance;
     }
 
+    fn remove_drift(&mut self) {
+        self.state[DRIFT] = 0.0;
+        for other in [PHASE, RATE, DRIFT] {
+            self.covariance[DRIFT][other] = 0.0;
+            self.covariance[other][DRIFT] = 0.0;
+        }
+    }
+
     pub fn reverse_drift(&mut self, added_variance: f64) {
         self.state[DRIFT] = -self.state[DRIFT];
         self.covariance[DRIFT][DRIFT] += added_variance;
@@ -130,6 +141,15 @@ impl Filter {
 }
 
 impl Wander {
+    /// The same crystal at a constant temperature: its drift is 0, and stays so.
+    pub const fn without_drift(self) -> Self {
+        Self { drift: 0.0, ..self }
+    }
+
+    pub fn has_drift(self) -> bool {
+        self.drift > 0.0
+    }
+
     /// The upper half of the covariance that the three random walks add, each integrated into those before it.
     fn over(self, seconds: f64) -> Matrix {
         let power = |exponent| seconds.powi(exponent);

@@ -239,6 +239,15 @@ mod tests {
     }
 
     #[test]
+    fn a_crystal_that_does_not_wander_is_not_led_astray_in_holdover() {
+        let bench = Bench { white: 0.0, walk: 0.0, ramp: 0.0, residual: 2.0, ..Bench::TYPICAL };
+        let after_holdover = |seed| bench.run(Ppsfeed, 60, |second| second >= 40, seed).errors[59];
+        let errors: Vec<f64> = (0..200).map(after_holdover).collect();
+        // From 35 stamps with 3 ns of noise, least squares is 2 ns out by then with a line, and 7 with a parabola.
+        assert!(rms(&errors) < 5.0, "{}", rms(&errors));
+    }
+
+    #[test]
     fn steps_again_only_when_far_off() {
         let trace = Bench::TYPICAL.run(Ppsfeed, 3_900, |second| (100..3_700).contains(&second), 1);
         assert!(trace.errors[3_700].abs() > 50_000.0 && trace.settled_from() <= 3_720 && trace.steps == 2);
