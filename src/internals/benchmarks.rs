@@ -2,6 +2,15 @@
 
 use crate::sim::campaign::{self, RECOVERY_LIMIT, Tally};
 
+/// Logs one seed's run, second by second. False if an invariant broke.
+pub fn show_run(seed: u64) -> bool {
+    crate::support::logging::start("debug");
+    let mut tally = Tally::default();
+    campaign::run(seed, &mut tally);
+    tally.failures.iter().for_each(|failure| println!("FAILED {failure}"));
+    tally.failures.is_empty()
+}
+
 /// Runs seeds from `first_seed` until this many seconds have had a fault. False if an invariant broke.
 pub fn faults(faulted_seconds: u64, first_seed: u64) -> bool {
     let threads = std::thread::available_parallelism().map_or(1, usize::from) as u64;

@@ -189,7 +189,8 @@ impl Trial {
             }
             for outcome in world.outcomes.drain(..) {
                 let shown = outcome.verdict.outcome.map(|sample| (sample.second.unix, sample.jitter));
-                log::debug!("second {}: {shown:?}", self.index);
+                let edge_at = outcome.edge.map(|edge| Nanos(edge.at).off_second());
+                log::debug!("second {}: {shown:?} {edge_at:?}", self.index);
                 last_reason = outcome.verdict.outcome.err().or(last_reason);
                 let served = self.judge(&outcome, tally).inspect_err(|_| tally.wrong += 1)?;
                 recovered = recovered.or(served.filter(|&served| served > end));
