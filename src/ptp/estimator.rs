@@ -109,7 +109,7 @@ impl Estimator {
             hypothesis.filter.add_phase_variance(tuning_variance);
             hypothesis.weight = hypothesis.weight.ln() + hypothesis.filter.measure(phase, self.stamp_variance);
         }
-        let largest = self.hypotheses.iter().map(|hypothesis| hypothesis.weight).fold(f64::MIN, f64::max);
+        let largest = self.likeliest(|_| true).weight;
         let mut total = 0.0;
         for hypothesis in &mut self.hypotheses {
             hypothesis.weight = (hypothesis.weight - largest).exp().max(LEAST_WEIGHT);
@@ -144,12 +144,13 @@ impl Estimator {
 
     /// The joint estimate, this long after the last stamp.
     pub fn predict(&self, seconds: f64) -> Filter {
-        Hypothesis { filter: self.joint, ..self.likeliest() }.predict(seconds)
+        Hypothesis { filter: self.joint, ..self.likeliest(|_| true) }.predict(seconds)
     }
 
     /// The same from the one hypothesis that the stamps favour, whose variance owes least to our assumptions.
+    /// It lets the temperature change, since a constant one so far is no promise.
     pub fn predict_by_likeliest(&self, seconds: f64) -> Filter {
-        self.likeliest().predict(seconds)
+        self.likeliest(Wander::has_drift).predict(seconds)
     }
 
     /// How far to aim past the joint prediction of the next stamp, in ns.
@@ -165,11 +166,10 @@ impl Estimator {
         third_moment / (3.0 * mean.phase_variance())
     }
 
-    /// Of those that let the temperature change, since a constant one so far is no promise.
-    fn likeliest(&self) -> Hypothesis {
+    fn likeliest(&self, is_eligible: fn(Wander) -> bool) -> Hypothesis {
         let mut likeliest = self.hypotheses[0];
         for hypothesis in &self.hypotheses {
-            if hypothesis.wander.has_drift() && hypothesis.weight > likeliest.weight {
+            if is_eligible(hypothesis.wander) && hypothesis.weight > likeliest.weight {
                 likeliest = *hypothesis;
             }
         }
