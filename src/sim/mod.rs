@@ -38,6 +38,8 @@ pub struct Pulse {
     pub width: i64,
     /// Pulses in the second, evenly spaced.
     pub count: i64,
+    /// The edge that is on time is a falling one.
+    pub falls: bool,
 }
 
 /// A receiver: it hears commands at any time, and once a second gives a pulse and a burst of bytes.
@@ -95,12 +97,13 @@ fn gaussian(random: &mut fastrand::Rng) -> f64 {
 /// A second's edges, from its top, and whether each is the leading one at the host's input.
 fn edges(model: &(impl Model + ?Sized), second: &Second) -> Vec<(i64, bool)> {
     let mut edges: Vec<(i64, bool)> = second.strays.iter().map(|&stray| (stray, true)).collect();
-    if let Some(Pulse { late, width, count }) = model.pulse(second).filter(|_| !second.no_pulse && !second.powered_off)
-    {
+    let pulse = model.pulse(second).filter(|_| !second.no_pulse && !second.powered_off);
+    if let Some(Pulse { late, width, count, falls }) = pulse {
+        let rises = falls == second.inverted;
         for start in (0..count).map(|turn| late + second.displaced + turn * BILLION / count) {
-            edges.extend([(start, !second.inverted), (start + width, second.inverted)]);
+            edges.extend([(start, rises), (start + width, !rises)]);
             if let Some(after) = second.ringing {
-                edges.push((start + after, !second.inverted));
+                edges.push((start + after, rises));
             }
         }
     }

@@ -192,7 +192,7 @@ impl Model for Novatel {
 
     fn pulse(&self, second: &Second) -> Option<Pulse> {
         let late = if self.unicore { 0 } else { self.strobe(second.index) - self.clock_ahead(second.index) };
-        Some(Pulse { late, width: 1_000_000, count: 1 })
+        Some(Pulse { late, width: 1_000_000, count: 1, falls: false })
     }
 
     fn burst(&mut self, second: &Second) -> Vec<u8> {

@@ -362,9 +362,9 @@ impl Model for Oncore {
         };
         let late = self.sawtooth(second.index) + self.word(b"Ay") - self.word(b"Az");
         on.then_some(if self.byte(b"AP", 0) == 1 {
-            Pulse { late, width: 2_500_000, count: 100 }
+            Pulse { late, width: 2_500_000, count: 100, falls: false }
         } else {
-            Pulse { late, width: 200_000_000, count: 1 }
+            Pulse { late, width: 200_000_000, count: 1, falls: false }
         })
     }
 

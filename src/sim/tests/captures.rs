@@ -44,7 +44,7 @@ impl Model for Captured {
 
     fn pulse(&self, second: &Second) -> Option<Pulse> {
         let late = usize::try_from(second.index - 1).map_or(0, |before| self.sawtooth[before]);
-        Some(Pulse { late, width: 200_000_000, count: 1 })
+        Some(Pulse { late, width: 200_000_000, count: 1, falls: false })
     }
 
     fn burst(&mut self, second: &Second) -> Vec<u8> {

@@ -37,7 +37,7 @@ impl Model for Playback {
     fn pulse(&self, second: &Second) -> Option<Pulse> {
         let told = self.bursts.get(usize::try_from(second.index - 1).ok()?)?;
         let q_err_ps = i32::from_le_bytes(*told[Q_ERR_OFFSET..].first_chunk()?);
-        Some(Pulse { late: (f64::from(-q_err_ps) / 1e3).round() as i64, width: 100_000_000, count: 1 })
+        Some(Pulse { late: (f64::from(-q_err_ps) / 1e3).round() as i64, width: 100_000_000, count: 1, falls: false })
     }
 
     fn burst(&mut self, second: &Second) -> Vec<u8> {

@@ -23,7 +23,7 @@ impl Model for Repeater {
     fn lose_power(&mut self) {}
 
     fn pulse(&self, _: &Second) -> Option<Pulse> {
-        Some(Pulse { late: 0, width: 100_000_000, count: 1 })
+        Some(Pulse { late: 0, width: 100_000_000, count: 1, falls: false })
     }
 
     fn burst(&mut self, _: &Second) -> Vec<u8> {

@@ -278,10 +278,7 @@ impl Model for Ublox {
         let late = (500 - q_err_ps).div_euclid(1_000) + setting(USER_DELAY) - setting(CABLE_DELAY);
         let width = (setting(WIDTHS[1]) * 1_000).min(period / 2);
         let count = (BILLION / period).max(1);
-        Some(match setting(RISING) {
-            1 => Pulse { late, width, count },
-            _ => Pulse { late: late + width, width: period.min(BILLION) - width, count },
-        })
+        Some(Pulse { late, width, count, falls: setting(RISING) == 0 })
     }
 
     fn burst(&mut self, second: &Second) -> Vec<u8> {
