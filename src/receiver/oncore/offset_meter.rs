@@ -72,11 +72,12 @@ impl ShownTime {
         shown.saturating_sub((self.arrived - earlier.arrived).nearest_seconds())
     }
 
-    /// Whether a month has ended unseen. A pause of the host could then have cancelled a leap second's step.
-    fn may_hide_a_leap_since(&self, earlier: &Self) -> bool {
+    /// Whether a month has ended unseen, or among uneven labels. A pause of the host could then have cancelled a leap
+    /// second's step.
+    fn may_hide_a_leap_since(&self, earlier: &Self, were_uneven: bool) -> bool {
         let midnight = earlier.label.day_end();
         let labels_were_missed = self.label.unix.saturating_sub(earlier.label.unix) > 1;
-        labels_were_missed && self.label.unix >= midnight && is_month_start(midnight)
+        (labels_were_missed || were_uneven) && self.label.unix >= midnight && is_month_start(midnight)
     }
 }
 
@@ -99,6 +100,7 @@ impl OffsetMeter {
         let previous = self.previous.replace(reading)?;
         let step = reading.step_from(&previous);
         self.even_labels = if step == 0 { self.even_labels.saturating_add(1) } else { 0 };
+        let were_uneven = self.even_labels < MOST_EVEN_LABELS;
         let on_utc = reading.utc_mode == Some(true);
         let may_start = on_utc && reading.is_ready && self.even_labels >= self.attempts.min(MOST_EVEN_LABELS);
         self.state = match self.state {
@@ -119,7 +121,9 @@ impl OffsetMeter {
             }
             MeterState::Switching { steps, offset, .. } => self.after_step(steps, offset, &previous, reading),
             MeterState::Zero { since } if step != 0 || reading.arrived - since >= ZERO_HOLDS_FOR => MeterState::Due,
-            MeterState::Known { last_good, .. } if reading.may_hide_a_leap_since(&last_good) => MeterState::Due,
+            MeterState::Known { last_good, .. } if reading.may_hide_a_leap_since(&last_good, were_uneven) => {
+                MeterState::Due
+            }
             MeterState::Known { offset, last_good } if reading.step_from(&last_good) == 0 => {
                 let offset = offset.saturating_add(last_good.label.inserted.into());
                 MeterState::Known { offset, last_good: reading }
