@@ -168,6 +168,7 @@ impl Labels {
         }
 
         let dispute = *self.dispute.insert(Dispute::after(self.dispute, run.latest, discrepancy));
+        self.pauses.disputed(&dispute);
         if has_jumped && dispute.length == 1 {
             // Whatever moved the pulse may have delayed the messages too.
             run.link_timed = false;
@@ -225,8 +226,7 @@ impl Labels {
             return Some("a leap second passed unannounced");
         }
         let leap_count_is_plausible = leap_count_change == 0 || follows_a_possible_leap(believed, dispute);
-        let was_paused =
-            self.pauses.explains(&dispute.discrepancy, dispute.least_delay, month_has_ended(believed, dispute));
+        let was_paused = self.pauses.explains(dispute, month_has_ended(believed, dispute));
         if was_paused && leap_count_is_plausible && dispute.length >= CONFIRM_PAUSE {
             return Some("the host's clocks lost time, as when a virtual machine is paused");
         }
