@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::latency::{JITTERS_ALLOWED, WIDEST_TOLERANCE};
-use super::prediction::{NOMINAL_PERIOD, Prediction, WORST_CRYSTAL_ERROR};
+use super::latency::JITTERS_ALLOWED;
+use super::prediction::Prediction;
 use super::pulse::Pulse;
 use crate::pairing::checks;
 use crate::time::Monotonic;
@@ -14,6 +14,8 @@ const MOST_KEPT: usize = 10;
 const LONGEST_GAP: i64 = 7;
 /// The jitter is taken as at most this many times the newest second difference: older ones may be a fault's.
 const JITTER_OVER_NEWEST: f64 = 4.0;
+/// More jitter than this, among a few pulses, is likelier to be one outlier: a virtual machine's are a millisecond.
+const SUSPECT_JITTER: f64 = 2.5e5;
 
 #[derive(Debug, Default)]
 pub struct Candidate {
@@ -72,6 +74,9 @@ impl Candidate {
             return None;
         }
         let jitter = jitter.min(JITTER_OVER_NEWEST * newest_difference);
+        if jitter > SUSPECT_JITTER.max(known_jitter) && self.pulses.len() < MOST_KEPT {
+            return None;
+        }
         Some(Fit { prediction: Prediction::through(&first, newest), jitter })
     }
 
@@ -83,10 +88,7 @@ impl Candidate {
 }
 
 fn follows(earlier: &Pulse, later: &Pulse) -> bool {
-    let interval = later.since(earlier);
-    let seconds = interval.seconds as f64;
-    let allowed = seconds * WORST_CRYSTAL_ERROR + WIDEST_TOLERANCE + interval.uncertainty;
-    (1..=LONGEST_GAP).contains(&interval.seconds) && (interval.on_monotonic - seconds * NOMINAL_PERIOD).abs() <= allowed
+    (1..=LONGEST_GAP).contains(&later.since(earlier).seconds) && later.keeps_the_place_of(earlier)
 }
 
 /// How much the period changes across three pulses, on the clock that shows them better.

@@ -30,6 +30,8 @@ pub const SHIFT_LASTS: u32 = 3;
 /// In pulses. The jitter is averaged over the fewest at first, since the first estimate is rough.
 const SHORTEST_AVERAGE: u32 = 2;
 const LONGEST_AVERAGE: u32 = 16;
+/// In pulses. An outlier among the very first inflates the average for this long, and is not the host's worst level.
+const FIRST_ESTIMATE_FADES: u32 = 3 * LONGEST_AVERAGE;
 /// In seconds: how long the worst jitter and the shifts are remembered. The slowest USB ramps wrap this seldom.
 const MEMORY: i64 = 1_800;
 
@@ -51,6 +53,7 @@ pub struct Latency {
     /// The mean size of a residual.
     jitter: f64,
     pulses_averaged: u32,
+    pulses_seen: u32,
     worst_jitter: f64,
     /// The largest that this host is known to make.
     known_shift: Option<Shift>,
@@ -107,7 +110,8 @@ impl Latency {
         self.jitter += (size.min(self.jitter_tolerance(least)) - self.jitter) / span;
 
         self.worst_jitter -= self.worst_jitter / MEMORY as f64;
-        if self.pulses_averaged >= LONGEST_AVERAGE {
+        self.pulses_seen = self.pulses_seen.saturating_add(1);
+        if self.pulses_averaged >= LONGEST_AVERAGE && self.pulses_seen >= FIRST_ESTIMATE_FADES {
             self.worst_jitter = self.worst_jitter.max(self.jitter);
         }
     }

@@ -1,5 +1,7 @@
 //! A pulse's time, on the clock that stamped it and on the monotonic one.
 
+use super::latency::WIDEST_TOLERANCE;
+use super::prediction::{NOMINAL_PERIOD, WORST_CRYSTAL_ERROR};
 use crate::pairing::{Edge, Stamp};
 use crate::time::{Monotonic, Nanos};
 
@@ -45,6 +47,14 @@ impl Pulse {
             on_monotonic: elapsed.as_f64(),
             uncertainty: self.uncertainty.as_f64() + earlier.uncertainty.as_f64(),
         }
+    }
+
+    /// Whether it comes whole seconds after the earlier one, allowing for the worst crystal and the worst latency.
+    pub fn keeps_the_place_of(&self, earlier: &Self) -> bool {
+        let interval = self.since(earlier);
+        let seconds = interval.seconds as f64;
+        let allowed = seconds * WORST_CRYSTAL_ERROR + WIDEST_TOLERANCE + interval.uncertainty;
+        (interval.on_monotonic - seconds * NOMINAL_PERIOD).abs() <= allowed
     }
 
     /// In ns: the residual that is allowed even when there is no jitter.

@@ -102,11 +102,25 @@ fn the_pulse_is_told_from_an_extra_edge_that_was_there_from_the_start() {
 }
 
 #[test]
+fn an_outlier_among_the_first_pulses_is_not_taken_for_the_hosts_jitter() {
+    for late_second in 1..8 {
+        let mut run = Run::new(m12(), EngineSettings::default());
+        let second =
+            |index| Second { displaced: 1_000_000 * i64::from(index == late_second), ..run.calendar.second(index) };
+        (0..20).for_each(|index| run.world.play(&second(index)));
+        let jitters: Vec<_> =
+            run.world.outcomes.iter().filter_map(|it| it.verdict.outcome.ok()).map(|it| it.jitter.0).collect();
+        assert!(jitters.len() >= 7 && jitters.iter().all(|&jitter| jitter < 10_000), "{late_second}: {jitters:?}");
+    }
+}
+
+#[test]
 fn a_ptp_clock_is_followed_through_a_change_of_its_crystal_but_not_a_brief_jump() {
     let host = Host { ptp_delay: Some(0), ..Host::reading(0) };
     let mut run = Run::on(m12(), EngineSettings::default(), host, Calendar { start: START, leap: None });
     run.quiet(20).play(8, |second| second.displaced = 5_000).quiet(12);
     assert_eq!(run.missing(5..40), (20..28).collect::<Vec<_>>());
     run.world.host.ptp_change = (1_000, 40 * BILLION);
-    assert!(run.quiet(20).missing(40..60).len() <= 3);
+    let missing = run.quiet(20).missing(40..60);
+    assert!(missing.len() <= 3, "{missing:?}");
 }
