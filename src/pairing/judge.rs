@@ -12,16 +12,19 @@ use crate::time::{Monotonic, Nanos};
 const CONFIRM_BY_MESSAGE: u32 = 20;
 
 impl Pairing {
-    /// The edge that falls where the pulse was predicted. Of two, the later is the ringing.
+    /// The edge that falls where the pulse was predicted. Of two that fit as well, the later is the ringing.
     pub(super) fn predicted_edge(&self, validated: &ValidatedReport) -> Option<Edge> {
         let shape = self.shape(&validated.report);
-        let fits =
-            |edge: &Edge| self.tracker.fits(&pulse_of(validated, *edge)) && !self.edges.ends_a_pulse(edge, shape);
-        self.edges.in_second(validated.latest_pulse()).filter(fits).min_by_key(|edge| edge.at)
+        let is_alone = self.edges.starts(validated.latest_pulse(), shape).len() <= 1;
+        let fits = |edge: &Edge| {
+            self.tracker.fits(&pulse_of(validated, *edge), is_alone) && !self.edges.ends_a_pulse(edge, shape)
+        };
+        let rank = |edge: &Edge| (!self.tracker.fits_closely(&pulse_of(validated, *edge)), edge.at);
+        self.edges.in_second(validated.latest_pulse()).filter(fits).min_by_key(rank)
     }
 
     /// The likeliest edge, when none falls where the pulse was predicted.
-    fn unpredicted_edge(&self, validated: &ValidatedReport) -> Result<Choice, Withheld> {
+    fn unpredicted_edge(&mut self, validated: &ValidatedReport) -> Result<Choice, Withheld> {
         let end = validated.latest_pulse();
         let shape = self.shape(&validated.report);
         let starts = self.edges.starts(end, shape);
@@ -32,7 +35,8 @@ impl Pairing {
             Some(&edge) => Choice { edge, by_message_alone: false },
             None => extra_edges::choose(&self.edges, &starts, end, shape).ok_or(Reason::ExtraEdges)?,
         };
-        checks::edge_starts_the_pulse(&self.edges, &choice.edge, end, shape)?;
+        checks::edge_starts_the_pulse(&self.edges, &choice.edge, end, shape)
+            .inspect_err(|_| self.tracker.saw_wrong_edge())?;
         Ok(choice)
     }
 
@@ -62,6 +66,9 @@ impl Pairing {
             None => self.unpredicted_edge(validated)?,
         };
         let paired = Paired { pulse: pulse_of(validated, choice.edge), second, arrived: report.arrived };
+        if self.is_overtaken(&paired) {
+            return Err(Reason::Acquiring.into());
+        }
         self.labels.pair(paired, &self.link);
         if report.answers && self.labels.wants_link_timed() {
             self.link.plan_question(paired.pulse.top, now);
@@ -93,6 +100,12 @@ impl Pairing {
         })
     }
 
+    /// Whether the next message came before this pulse's second was over. The host has then lost time, or the messages
+    /// are late, and an edge that fits does so by chance.
+    fn is_overtaken(&self, paired: &Paired) -> bool {
+        self.waiting.get(1).is_some_and(|&(arrived, _)| arrived < paired.pulse.top + Nanos::SECOND)
+    }
+
     fn judge_predicted(&mut self, paired: &Paired, must_time_link: bool) -> Result<(), Withheld> {
         let labelled = self.labels.judge(false, must_time_link);
         // Under a disputed label the correction may be another second's, and the right report may yet come.
@@ -103,12 +116,13 @@ impl Pairing {
     }
 
     fn judge_unpredicted(&mut self, paired: &Paired, choice: Choice, must_time_link: bool) -> Result<(), Withheld> {
+        self.labels.measure_crystal(paired);
         let proposal = self.tracker.propose(paired.pulse)?;
         if choice.by_message_alone && proposal.length < CONFIRM_BY_MESSAGE {
             return Err(Reason::ExtraEdges.into());
         }
         // A jump is disputed like a label, and that has a wait of its own.
-        let has_jumped = self.labels.has_jumped(paired, self.tracker.tolerance());
+        let has_jumped = proposal.has_jumped || self.labels.has_jumped(paired, self.tracker.tolerance());
         if let Some(doubt) = proposal.doubt.filter(|_| !has_jumped) {
             return Err(doubt);
         }

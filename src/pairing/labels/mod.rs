@@ -22,7 +22,7 @@ use sequence::Sequence;
 use super::checks::{self, CONFIRM_LABELS};
 use super::leaps::LabelledSecond;
 use super::link::Link;
-use super::tracker::Pulse;
+use super::tracker::{LARGEST_SHIFT, Pulse};
 use super::{Reason, Withheld};
 use crate::time::{DAY, GpsTime, HostTime, Monotonic, Nanos, is_month_start};
 
@@ -32,6 +32,10 @@ const CONFIRM_PAUSE: u32 = 6;
 const CONFIRM_JUMP: u32 = 10;
 /// In seconds. Labels with a longer gap between them are not compared with each other.
 const LONGEST_GAP: i64 = 60;
+/// In seconds. A lone edge after a longer gap is checked too loosely to count from. The next one will do.
+const COUNT_FROM_WITHIN: i64 = 3;
+/// After this much service, the crystal is known well enough without doubtful pulses.
+const CRYSTAL_KNOWN_AFTER: Nanos = Nanos::seconds(10);
 /// With no explanation, new labels must last as long as the old ones did, but at least this long.
 const LABELS_OUTLAST: Nanos = Nanos::seconds(600);
 /// The same for a pulse that has moved by less than half a second.
@@ -130,6 +134,20 @@ impl Labels {
         })
     }
 
+    /// Takes a pulse that the tracker doubts. One within a latency shift of the count is good enough to measure the crystal by, and
+    /// soon after a start there may be no other.
+    pub fn measure_crystal(&mut self, paired: &Paired) {
+        let Some(believed) = &mut self.believed else { return };
+        let discrepancy = believed.count.discrepancy(paired);
+        let agrees = discrepancy.ahead.abs() <= LARGEST_SHIFT;
+        if agrees
+            && discrepancy.elapsed.nearest_seconds() <= COUNT_FROM_WITHIN
+            && believed.agreed_for < CRYSTAL_KNOWN_AFTER
+        {
+            believed.count.advance(paired);
+        }
+    }
+
     /// Takes a label with its pulse, whether or not that pulse is believed yet.
     pub fn pair(&mut self, latest: Paired, link: &Link) {
         let mut run = Run { latest, length: 1, link_timed: false };
@@ -140,7 +158,8 @@ impl Labels {
             if in_step && (1..=LONGEST_GAP).contains(&seconds) && leap_counts_agree(&before.second, &latest.second) {
                 // A reply counts once the very next label follows: it could have come behind a message that was lost.
                 let newly_timed = seconds == 1 && link.was_prompt(before.pulse.top, before.arrived);
-                run.link_timed = earlier.link_timed || newly_timed;
+                // One that was timed against a stray edge proves nothing.
+                run.link_timed = (earlier.link_timed || newly_timed) && latest.pulse.keeps_the_place_of(&before.pulse);
                 run.length = earlier.length.saturating_add(1);
             }
         }
@@ -206,7 +225,9 @@ impl Labels {
     }
 
     fn agree(&mut self, mut believed: Believed, paired: &Paired) {
-        believed.count.advance(paired);
+        if paired.second.gps - believed.latest.gps <= Nanos::seconds(COUNT_FROM_WITHIN) {
+            believed.count.advance(paired);
+        }
         believed.latest = paired.second;
         believed.agreed_for = believed.agreed_for + Nanos::SECOND;
         self.believed = Some(believed);
@@ -217,7 +238,6 @@ impl Labels {
 
     /// Why the disputed labels should replace the count, if there is a reason yet.
     fn explain(&self, believed: &Believed, dispute: &Dispute, run: &Run) -> Option<&'static str> {
-        let Discrepancy { ahead, .. } = dispute.discrepancy;
         let in_phase = dispute.discrepancy.is_in_phase();
         let leap_count_change = leap_count_change(believed, dispute);
         let only_leap_count = in_phase && dispute.discrepancy.whole_seconds() == 0;
@@ -236,7 +256,7 @@ impl Labels {
         if only_leap_count && leap_count_change > 0 && believed.agreed_for < MAY_LEARN_LEAP_COUNT_FOR {
             return Some("the receiver has learnt a newer leap count");
         }
-        let only_ahead = in_phase && ahead > Nanos::ZERO && leap_count_change == 0;
+        let only_ahead = in_phase && dispute.discrepancy.whole_seconds() > 0 && leap_count_change == 0;
         if only_ahead && !believed.link_timed && self.sequence.is_unbroken() {
             return Some("the messages had been late from the start, and have caught up");
         }

@@ -10,7 +10,7 @@
 //! | Has shifted as a USB adapter does | `CONFIRM_WRAP` |
 //! | Has shifted in any other way | `CONFIRM_SHIFT` |
 //!
-//! Whether it has moved further than latency can is for `labels` to say, whose memory is longer.
+//! A pulse that has moved further than latency can is disputed by `labels`, whose memory is longer.
 //! Lengths here are in ns.
 
 mod candidate;
@@ -50,6 +50,12 @@ const STEEPEST_USB_RAMP: f64 = 1.2e5;
 const LARGEST_FREQUENCY_CHANGE: f64 = 2e4;
 /// Beyond this, the prediction cannot choose between edges.
 const WIDEST_NEIGHBOURHOOD: f64 = 2e7;
+/// A receiver that takes a new position or cable delay moves its pulse by less than this.
+const LARGEST_HARDWARE_SHIFT: f64 = 2e4;
+/// In ns a second: the most that a card's crystal and the host's are both taken to stray by, over a long gap.
+const LASTING_FREQUENCY_CHANGE: f64 = 5e3;
+/// In seconds. Over a longer gap, the worst crystal miscounts the seconds that a residual is taken over.
+const LONGEST_EXACT_GAP: i64 = 900;
 /// Two reports whose pulses are closer than this are about the same pulse.
 const SAME_PULSE: Nanos = Nanos::millis(10);
 /// No USB adapter has less jitter than this.
@@ -65,6 +71,8 @@ pub struct Proposal {
     pub length: u32,
     /// Why it has not lasted long enough yet.
     pub doubt: Option<Withheld>,
+    /// It has moved on a PTP clock, where there is no latency to explain that.
+    pub has_jumped: bool,
 }
 
 #[derive(Debug, Default)]
@@ -79,6 +87,8 @@ pub struct PulseTracker {
     candidate_shift: Option<MeasuredShift>,
     /// It began beyond the crystal's wander. That stays so, though the allowance for wander grows with the gap.
     candidate_began_shifted: bool,
+    /// The pulse has been seen inverted since the prediction was last adopted.
+    polarity_in_doubt: bool,
     latency: Latency,
     shift_watch: Option<ShiftWatch>,
     scatter: Scatter,
@@ -102,21 +112,34 @@ impl PulseTracker {
         Nanos::rounded(self.latency.tolerance(least))
     }
 
-    /// Whether the pulse is near enough to the prediction to be believed on its own.
-    pub fn fits(&self, pulse: &Pulse) -> bool {
+    /// Whether the pulse is near enough to the prediction to be believed on its own. `is_alone` is whether no other
+    /// edge in its second could be the pulse.
+    pub fn fits(&self, pulse: &Pulse, is_alone: bool) -> bool {
         let Some(residual) = self.residual(pulse) else { return false };
         let tolerance = self.latency.tolerance(pulse.least_tolerance());
         // The period is no better known than the jitter, so a noisy host cannot coast far.
-        let period_error = 2.0 * self.latency.jitter() * residual.seconds as f64;
+        let period_error = 2.0 * (self.latency.jitter() + self.unseen_ramp()) * residual.seconds as f64;
         let can_coast = (2..=LONGEST_COAST).contains(&residual.seconds) && period_error <= tolerance;
-        let is_near = residual.is_measured() && checks::pulse_is_where_expected(residual.size(), tolerance);
-        (residual.seconds == 1 || can_coast) && is_near
+        // A stray could hide in the uncertainty that a change of slew leaves, so any sign of one rules that out.
+        let is_undisturbed = is_alone && residual.seconds == 1;
+        let is_sharp = pulse.stamped_in_hardware || residual.blur_from_steering() <= tolerance;
+        let is_measured = residual.is_measured() && (is_undisturbed || is_sharp);
+        let is_near = is_measured && checks::pulse_is_where_expected(residual.size(), tolerance);
+        (residual.seconds == 1 || can_coast) && is_near && !self.polarity_in_doubt
+    }
+
+    /// Whether jitter alone explains the pulse's residual, with no shift or change of load.
+    pub fn fits_closely(&self, pulse: &Pulse) -> bool {
+        let tolerance = self.latency.jitter_tolerance(pulse.least_tolerance());
+        self.residual(pulse).is_some_and(|residual| residual.size() <= tolerance)
     }
 
     /// Whether the pulse could be the predicted one, after a gap or a shift. This only chooses between edges.
     pub fn is_in_neighbourhood(&self, pulse: &Pulse) -> bool {
         self.residual(pulse).is_some_and(|residual| {
-            let reach = self.wander(pulse, residual.seconds) + LARGEST_SHIFT.as_f64();
+            // A USB adapter that has not wrapped yet is not known to be one.
+            let ramp = if self.has_jitter { STEEPEST_USB_RAMP * residual.seconds as f64 } else { 0.0 };
+            let reach = self.wander(pulse, residual.seconds) + ramp + LARGEST_SHIFT.as_f64();
             residual.size() <= reach.min(WIDEST_NEIGHBOURHOOD)
         })
     }
@@ -170,7 +193,12 @@ impl PulseTracker {
         let fit = self.candidate.fit(self.latency.jitter()).ok_or(doubt)?;
         let length = self.candidate.length();
         let needed = if has_shifted { self.pulses_to_confirm_shift() } else { CONFIRM };
-        Ok(Proposal { fit, length, doubt: (length < needed).then_some(doubt) })
+        let is_far = residual.is_some_and(|residual| {
+            let explained = LARGEST_HARDWARE_SHIFT + LASTING_FREQUENCY_CHANGE * residual.seconds as f64;
+            residual.seconds <= LONGEST_EXACT_GAP && residual.on_both_clocks() > explained
+        });
+        let has_jumped = pulse.stamped_in_hardware && has_shifted && is_far;
+        Ok(Proposal { fit, length, doubt: (length < needed).then_some(doubt), has_jumped })
     }
 
     pub fn adopt(&mut self, proposal: Proposal) {
@@ -186,6 +214,13 @@ impl PulseTracker {
         }
         self.latency.restart(jitter);
         self.prediction = Some(prediction);
+        self.candidate = Candidate::default();
+        self.polarity_in_doubt = false;
+    }
+
+    /// Latency can swap a narrow pulse's edges, so one second that looks right does not show that this is over.
+    pub fn saw_wrong_edge(&mut self) {
+        self.polarity_in_doubt = true;
         self.candidate = Candidate::default();
     }
 
@@ -220,15 +255,19 @@ impl PulseTracker {
         self.followed >= CONFIRM
     }
 
+    /// In ns a second: how much of the crystal's error a USB adapter may be hiding from the period.
+    fn unseen_ramp(&self) -> f64 {
+        self.latency.known_shift().min(STEEPEST_USB_RAMP)
+    }
+
     /// How far the prediction can be out after a gap, with nothing wrong.
     fn wander(&self, pulse: &Pulse, gap_seconds: i64) -> f64 {
         let gap = gap_seconds as f64;
         let least = pulse.least_tolerance();
         let period_error =
             if self.is_proven() { self.latency.jitter_tolerance(least) / 2.0 } else { FIRST_PERIOD_ERROR };
-        let unseen_ramp = self.latency.known_shift().min(STEEPEST_USB_RAMP);
         self.latency.tolerance(least)
-            + (period_error + unseen_ramp + WANDER_RATE) * gap
+            + (period_error + self.unseen_ramp() + WANDER_RATE) * gap
             + WANDER_ACCELERATION * gap * gap
     }
 

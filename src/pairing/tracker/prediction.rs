@@ -43,6 +43,7 @@ pub struct Residual {
     uncertainty: f64,
     /// The stamping clock was stepped or steered, so the monotonic clock is the judge.
     by_monotonic: bool,
+    stepped: bool,
 }
 
 impl Residual {
@@ -59,6 +60,16 @@ impl Residual {
         }
         // Steering can also hide a residual, so the monotonic clock keeps a veto.
         self.on_stamp_clock.abs().max(certain_on_monotonic - USABLE_UNCERTAINTY)
+    }
+
+    /// As much of it as both clocks show, so that no step or steering of one can be the cause.
+    pub fn on_both_clocks(&self) -> f64 {
+        self.on_stamp_clock.abs().min(self.on_monotonic.abs() - self.uncertainty)
+    }
+
+    /// How much of it `size` has forgiven, because a time daemon changed the stamping clock's rate.
+    pub fn blur_from_steering(&self) -> f64 {
+        if self.by_monotonic && !self.stepped { self.uncertainty } else { 0.0 }
     }
 
     /// Whether a small size means anything.
@@ -94,7 +105,14 @@ impl Prediction {
         let clocks_disagree = (on_stamp_clock - on_monotonic).abs() > uncertainty;
         let steered = clocks_disagree && on_stamp_clock.abs() > on_monotonic.abs();
         let by_monotonic = self.stepped || steered;
-        Residual { seconds: interval.seconds, on_stamp_clock, on_monotonic, uncertainty, by_monotonic }
+        Residual {
+            seconds: interval.seconds,
+            on_stamp_clock,
+            on_monotonic,
+            uncertainty,
+            by_monotonic,
+            stepped: self.stepped,
+        }
     }
 
     /// Takes a pulse whose residual is jitter, or a sign that the period has changed. The pulse moves the prediction

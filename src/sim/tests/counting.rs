@@ -150,3 +150,35 @@ fn a_stray_in_place_of_a_long_served_pulse_is_withheld_for_as_long_as_a_label_wo
         assert!(run.is_served_within(30, 1));
     }
 }
+
+#[test]
+fn a_stray_just_before_the_second_is_not_taken_for_a_pause_when_some_messages_come_as_early() {
+    let mut run = up_for(100, passive());
+    run.play(55, |second| {
+        (second.no_pulse, second.strays) = (true, vec![970 * MILLISECOND]);
+        if second.index % 5 == 0 {
+            second.latency -= 30 * MILLISECOND;
+        }
+    });
+    assert_eq!(run.last_reason(), Reason::PulseOffBeat);
+    assert!(run.is_served_within(30, 1));
+}
+
+#[test]
+fn a_message_from_during_a_pause_is_not_paired_with_an_edge_from_after_it() {
+    let mut setup = EngineSettings::default();
+    setup.receiver.pulse_offset = crate::time::Nanos::millis(900);
+    let mut run = up_for(30, setup);
+    // The pause is as long as two seconds and a pulse, so the pulse's end falls just where its start was due.
+    let pause = Kind::Paused { shortfall: 800 * MILLISECOND, then_stepped: false };
+    run.suffer(&[(pause, 0, 3), (Kind::Inverted, 0, 20)]);
+    assert!(run.is_served_within(30, 1));
+}
+
+#[test]
+fn a_pause_is_seen_though_the_messages_were_late_until_it() {
+    let mut run = up_for(0, passive());
+    let pause = Kind::Paused { shortfall: 700 * MILLISECOND, then_stepped: false };
+    run.suffer(&[(Kind::Late(300 * MILLISECOND), 0, 12), (pause, 10, 5)]);
+    assert!(run.first().is_some_and(|first| first < 10) && run.is_served_within(30, 1));
+}

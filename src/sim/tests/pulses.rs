@@ -1,4 +1,5 @@
 use super::*;
+use crate::sim::latency::Latency;
 use crate::time::Nanos;
 
 fn on<M: Model>(model: M, host: Host) -> Run<M> {
@@ -37,6 +38,33 @@ fn the_wrong_edge_is_named_with_its_error() {
     assert_eq!(complaint(m12(), true), (Reason::WrongEdge, Some(Nanos::millis(200))));
     assert_eq!(complaint(m12(), false), (Reason::WrongEdge, Some(Nanos::millis(200))));
     assert_eq!(complaint(Novatel::new(false), true), (Reason::WrongEdge, Some(Nanos::millis(1))));
+}
+
+#[test]
+fn an_inverted_narrow_pulse_is_not_served_when_latency_swaps_its_edges() {
+    for latency in [Latency::VirtualMachine, Latency::Usb { frame: 1_000_000 }] {
+        let mut run = on(Novatel::new(false), Host { latency, crystal_ppm: -120, ..Host::reading(0) });
+        run.quiet(100).play(20_000, |second| second.inverted = true);
+        assert_eq!(run.missing(100..20_100).len(), 20_000, "{latency:?}");
+        assert!(run.quiet(30).missing(20_100..20_130).len() < 15, "{latency:?}");
+    }
+}
+
+#[test]
+fn on_a_ptp_clock_a_millisecond_is_not_taken_for_latency() {
+    let mut run = on(Novatel::new(false), Host { ptp_delay: Some(0), both_edges: false, ..Host::reading(0) });
+    run.quiet(100).play(55, |second| second.inverted = true);
+    assert_eq!((run.last_reason(), run.quiet(10).missing(158..165)), (Reason::PulseOffBeat, vec![]));
+}
+
+#[test]
+fn a_stray_cannot_hide_in_the_end_of_a_hard_slew() {
+    for (afterwards, early) in (0..4).flat_map(|afterwards| [(afterwards, 5_000), (afterwards, 30_000)]) {
+        let mut run = Run::new(m12(), EngineSettings::default());
+        run.quiet(10).play(5, |second| second.slew_ppm = -83_333).quiet(afterwards);
+        run.play(1, |second| second.strays = vec![BILLION - early]);
+        assert_eq!(run.quiet(30).missing(35..45), NONE);
+    }
 }
 
 #[test]
