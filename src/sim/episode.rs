@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::BILLION;
 use super::faults::{Fault, Kind};
+use crate::time::Nanos;
 
 /// Samples must resume within this many seconds of the last fault's end.
 pub const RECOVERY_LIMIT: i64 = 30;
@@ -15,6 +16,8 @@ const LONG_ONE_IN: u32 = 1_000;
 const QUIET_BEFORE_LONG: i64 = 600;
 /// In ns. After hours, a crystal cannot place a pulse better than this.
 const CRYSTAL_DOUBT: i64 = BILLION / 4;
+/// In ns: the largest change of latency that a host can make, and room for the pulse to drift during a mix.
+const LIKE_LATENCY: i64 = 4_000_000;
 
 /// What decides whether a fault can be detected.
 #[derive(Clone, Copy, Debug)]
@@ -23,8 +26,10 @@ pub struct Circumstances {
     /// The pulse is only a millisecond wide.
     pub is_novatel: bool,
     pub sees_both_edges: bool,
-    /// A machine with a PTP clock's pin is not a virtual one.
-    pub can_be_paused: bool,
+    /// A PTP clock has no latency, and a machine with its pin is not a virtual one.
+    pub stamps_in_hardware: bool,
+    /// In ns after the top of the second. A NovAtel that does not steer its clock lets its pulse drift.
+    pub pulse_at: i64,
 }
 
 impl Circumstances {
@@ -61,6 +66,8 @@ impl Episode {
         if episode.has_a_hidden_pause(is_long) {
             episode.recovery_limit = DISPUTE_LIMIT;
             episode.remove_what_cancels_a_pause(circumstances);
+        } else if episode.starts_afresh(is_first) && episode.has_a_pause_as_long_as_a_delay() {
+            episode.recovery_limit = DISPUTE_LIMIT;
         }
         episode
     }
@@ -73,8 +80,12 @@ impl Episode {
         self.faults.retain(|fault| !unwanted(fault.kind));
     }
 
+    fn starts_afresh(&self, is_first: bool) -> bool {
+        is_first || self.has(|kind| kind == Kind::Killed)
+    }
+
     fn keep_one_pause(&mut self, circumstances: Circumstances) {
-        let mut allowed = circumstances.can_be_paused;
+        let mut allowed = !circumstances.stamps_in_hardware;
         self.faults.retain(|fault| !is_pause(fault.kind) || std::mem::take(&mut allowed));
     }
 
@@ -82,6 +93,11 @@ impl Episode {
         // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
         if circumstances.is_novatel && !circumstances.sees_both_edges {
             self.remove(|kind| kind == Kind::Inverted);
+        }
+        // Nor is a stray that keeps to a place as near as that.
+        if !circumstances.stamps_in_hardware {
+            let is_near = |at: i64| Nanos(at - circumstances.pulse_at).off_second().abs().0 < LIKE_LATENCY;
+            self.remove(|kind| matches!(kind, Kind::SteadyStrayInPlace(at) | Kind::ExtraEdge(at) if is_near(at)));
         }
         // A label that is early by just the delay of its message is right, with another second's correction.
         if circumstances.may_send_almanac() || self.has(delays_messages) {
@@ -94,8 +110,14 @@ impl Episode {
         if steps_forward || (self.has(replaces_the_pulse) && self.has(delays_messages)) {
             self.remove(|kind| matches!(kind, Kind::WrongLabel(1..)));
         }
+        // A stray that falls where the pulse would have, but for a pause, is the pulse if its message comes after it.
+        let has_a_brief_pause = self.faults.iter().any(|fault| is_pause(fault.kind) && fault.first == fault.last);
+        let has_late_messages = self.has(|kind| delays_messages(kind) && !is_pause(kind));
+        if has_a_brief_pause || (self.has(is_pause) && has_late_messages) {
+            self.remove(|kind| matches!(kind, Kind::Strays | Kind::RandomStrayInPlace));
+        }
         // After a pause, as after a start, nothing earlier can be counted from.
-        if is_first || self.has(|kind| kind == Kind::Killed || is_pause(kind)) {
+        if self.starts_afresh(is_first) || self.has(is_pause) {
             self.faults.retain(|fault| !fools_a_newcomer(fault, circumstances));
         }
     }
@@ -122,6 +144,15 @@ impl Episode {
         self.has(
             |kind| matches!(kind, Kind::Paused { shortfall, .. } if shortfall.min(BILLION - shortfall) < resolution),
         )
+    }
+
+    /// Messages that were late from the start, and catch up during such a pause, seem not to have moved with the
+    /// pulses. That is what a stray edge under wrong labels looks like.
+    fn has_a_pause_as_long_as_a_delay(&self) -> bool {
+        self.has(|pause| {
+            let Kind::Paused { shortfall, .. } = pause else { return false };
+            self.has(|kind| matches!(kind, Kind::Late(by) if by % BILLION == shortfall))
+        })
     }
 }
 
