@@ -51,6 +51,9 @@ pub fn faults(faulted_seconds: u64, first_seed: u64) -> bool {
         100.0 * sum(&|tally| tally.delivered) as f64 / sum(&|tally| tally.good) as f64
     );
     println!("recovery: median {}, 99% {}, worst {}", quantile(0.5), quantile(0.99), quantile(1.0));
+    let mut slow: Vec<i64> = tallies.iter().flat_map(|tally| tally.slow_recoveries.clone()).collect();
+    slow.sort_unstable();
+    println!("{} more mixes broke the limit of {RECOVERY_LIMIT} s: {slow:?}", slow.len());
     let slowest = tallies.iter().map(|tally| tally.longest_hidden_pause).max().unwrap_or(0);
     println!(
         "{} more mixes had a pause that moved only the labels: worst {slowest} s",

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use fastrand::Rng;
 
 pub use super::episode::RECOVERY_LIMIT;
-use super::episode::{Circumstances, Episode};
+use super::episode::{Circumstances, DISPUTE_LIMIT, Episode};
 use super::faults::Fault;
 use super::latency::Latency;
 use super::random_receivers::{random_novatel, random_oncore, random_ublox};
@@ -43,6 +43,8 @@ pub struct Tally {
     pub delivered: u64,
     /// How many recoveries took each number of seconds.
     pub recoveries: [u64; RECOVERY_LIMIT as usize + 1],
+    /// The seconds that each took, of those that broke the limit.
+    pub slow_recoveries: Vec<i64>,
     /// The mixes with a pause that only moved the labels, and the slowest recovery from one.
     pub hidden_pauses: u64,
     pub longest_hidden_pause: i64,
@@ -52,7 +54,7 @@ pub struct Tally {
 
 impl Tally {
     fn fail(&mut self, failure: impl FnOnce() -> String) {
-        if self.failures.len() < 12 {
+        if self.failures.len() < 50 {
             self.failures.push(failure());
         }
     }
@@ -155,13 +157,14 @@ impl Trial {
     fn play(mut self, model: impl Model, tally: &mut Tally) {
         log::debug!("{:?} {:?} {:?}", self.calendar, self.host, self.setup.receiver);
         let mut world = World::new(model, self.host, self.setup.clone(), self.seed);
-        let circumstances = Circumstances {
-            passive: self.setup.receiver.passive,
-            is_novatel: self.is_novatel,
-            sees_both_edges: self.host.both_edges,
-            can_be_paused: self.host.ptp_delay.is_none(),
-        };
         for number in 0..EPISODES {
+            let circumstances = Circumstances {
+                passive: self.setup.receiver.passive,
+                is_novatel: self.is_novatel,
+                sees_both_edges: self.host.both_edges,
+                stamps_in_hardware: self.host.ptp_delay.is_some(),
+                pulse_at: world.model.pulse(&self.calendar.second(self.index)).map_or(0, |pulse| pulse.late),
+            };
             let episode = Episode::random(self.index, number == 0, circumstances, &mut self.random);
             if let Err(failure) = self.play_episode(&episode, &mut world, tally) {
                 return tally
@@ -182,7 +185,7 @@ impl Trial {
         let mut last_reason = None;
         // Seconds since the end that a lost message has made unusable. They are not held against the daemon.
         let mut excused = 0;
-        while self.index <= recovered.unwrap_or(end + episode.recovery_limit + excused) + QUIET_AFTER_RECOVERY {
+        while self.index <= recovered.unwrap_or(end + DISPUTE_LIMIT + excused) + QUIET_AFTER_RECOVERY {
             let second = self.play_second(&episode.faults, world, tally);
             if self.index > end && recovered.is_none() && (second.lose_time_message || second.lose_traim_message) {
                 excused += SECONDS_A_LOST_MESSAGE_COSTS;
@@ -198,8 +201,12 @@ impl Trial {
             self.index += 1;
         }
         let took = recovered.map_or(i64::MAX, |served| (served - end - 1 - excused).max(0));
-        if took > episode.recovery_limit {
+        if took > DISPUTE_LIMIT {
             return Err(format!("no recovery: {last_reason:?}"));
+        }
+        if took > episode.recovery_limit {
+            tally.slow_recoveries.push(took);
+            return Err(format!("recovery took {took} s: {last_reason:?}"));
         }
         if episode.recovery_limit == RECOVERY_LIMIT {
             tally.recoveries[took as usize] += 1;
