@@ -33,7 +33,7 @@ pub struct Args {
 
 /// What was read back from the segment, against the simulation's truth.
 #[derive(Default)]
-struct Tally {
+struct DemoTally {
     raw: Vec<f64>,
     corrected: Vec<f64>,
     withheld: u32,
@@ -82,7 +82,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         }
     }
     writeln!(out, "{:8} {:>10} {:>10} {:>10}  verdict", "UTC", "raw error", "sawtooth", "corrected")?;
-    let mut tally = Tally::default();
+    let mut tally = DemoTally::default();
     let mut shown = Ok(());
     Daemon::new(plan)?.run(stop.as_fd(), &mut |verdict| {
         if shown.is_ok() && tally.seconds() < args.seconds {
@@ -98,7 +98,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     Ok(0)
 }
 
-impl Tally {
+impl DemoTally {
     fn seconds(&self) -> u32 {
         self.corrected.len() as u32 + self.withheld
     }

@@ -9,7 +9,7 @@ use super::{Error, Outcome, progress, remark};
 use crate::daemon::status::LastSample;
 use crate::pairing::Reason;
 use crate::recording::phase::{Gaps, PhaseError, PhaseWriter};
-use crate::recording::{DateSource, DatedVerdict, FileError, Playback, Totals};
+use crate::recording::{DateSource, DatedVerdict, Playback, RecordingFileError, Totals};
 use crate::time::{LeapFlag, Nanos};
 
 #[derive(clap::Args)]
@@ -48,8 +48,8 @@ enum Json {
     },
 }
 
-impl From<FileError> for Error {
-    fn from(error: FileError) -> Self {
+impl From<RecordingFileError> for Error {
+    fn from(error: RecordingFileError) -> Self {
         Self::Failed(error.to_string())
     }
 }

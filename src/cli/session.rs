@@ -9,7 +9,7 @@ use crate::device::serial::Port;
 use crate::device::{DeviceError, host_clock};
 use crate::receiver::maintenance::{Line, MaintenanceError};
 use crate::receiver::search::{Search, USUAL_BAUD};
-use crate::receiver::{self, Frame, Framer, Heard, Kind, Output, Protocol, ReceiverSettings};
+use crate::receiver::{self, Frame, FrameKind, Framer, Heard, Output, Protocol, ReceiverSettings};
 use crate::time::{Monotonic, Nanos};
 
 /// Long enough to try every baud rate.
@@ -36,7 +36,7 @@ pub struct Session {
     pub port: Port,
     framer: Framer,
     /// Frames that have been read and not yet taken, with their arrival times.
-    inbox: VecDeque<(Kind, Vec<u8>, Monotonic)>,
+    inbox: VecDeque<(FrameKind, Vec<u8>, Monotonic)>,
     /// The bytes of the frame that was taken last.
     taken: Vec<u8>,
 }

@@ -37,7 +37,7 @@ enum Unit {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum TokenKind {
     Number,
     Mark(Unit),
     Plus,
@@ -54,14 +54,14 @@ enum Sign {
 
 #[derive(Clone, Copy)]
 struct Token<'a> {
-    kind: Kind,
+    kind: TokenKind,
     text: &'a str,
     /// No space or bracket stands before it.
     is_attached: bool,
     is_in_brackets: bool,
 }
 
-const SOUTH: Kind = Kind::Compass(Axis::Latitude, Sign::Negative);
+const SOUTH: TokenKind = TokenKind::Compass(Axis::Latitude, Sign::Negative);
 
 pub fn parse(text: &str, axis: Axis) -> Result<Angle, ValueError> {
     // A pair pasted as two arguments leaves its comma on the first.
@@ -94,10 +94,10 @@ fn tokens_of(text: &str) -> Option<Vec<Token<'_>>> {
 }
 
 /// Its kind, and its length in bytes.
-fn first_token(text: &str) -> Option<(Kind, usize)> {
-    use Kind::{Colon, Compass, Mark, Minus, Plus};
+fn first_token(text: &str) -> Option<(TokenKind, usize)> {
+    use TokenKind::{Colon, Compass, Mark, Minus, Plus};
     // The first spelling that fits is taken, so each comes before any that it begins with.
-    const SPELLINGS: [(Kind, &[&str]); 11] = [
+    const SPELLINGS: [(TokenKind, &[&str]); 11] = [
         (Mark(Unit::Degrees), &["degrees", "degree", "deg", "d", "°", "º", "˚"]),
         (Mark(Unit::Seconds), &["seconds", "second", "sec", "''", "′′", "’’", "´´", "\"", "″", "”", "“"]),
         (Mark(Unit::Minutes), &["minutes", "minute", "min", "m", "'", "′", "’", "‘", "´"]),
@@ -113,7 +113,7 @@ fn first_token(text: &str) -> Option<(Kind, usize)> {
     ];
     let digits = text.bytes().take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
     if digits > 0 {
-        return Some((Kind::Number, digits));
+        return Some((TokenKind::Number, digits));
     }
     for (kind, spellings) in SPELLINGS {
         for spelling in spellings {
@@ -130,13 +130,13 @@ fn angle_of(mut tokens: Vec<Token>, axis: Axis) -> Result<Angle, AngleError> {
     let mut body = &tokens[..];
     let mut signs = Vec::new();
     while let [first, rest @ ..] = body
-        && matches!(first.kind, Kind::Plus | Kind::Minus | Kind::Compass(..))
+        && matches!(first.kind, TokenKind::Plus | TokenKind::Minus | TokenKind::Compass(..))
     {
         signs.push(first.kind);
         body = rest;
     }
     if let [rest @ .., last] = body
-        && matches!(last.kind, Kind::Compass(..))
+        && matches!(last.kind, TokenKind::Compass(..))
     {
         signs.push(last.kind);
         body = rest;
@@ -144,22 +144,22 @@ fn angle_of(mut tokens: Vec<Token>, axis: Axis) -> Result<Angle, AngleError> {
     let numbers = numbers_of(body, axis)?;
     let size = (degrees_of(&numbers, axis)? * MILLIARCSECONDS_PER_DEGREE).round() as i32;
     let sign = match signs[..] {
-        [] | [Kind::Plus] => Sign::Positive,
-        [Kind::Minus] => Sign::Negative,
-        [Kind::Compass(its_axis, sign)] if its_axis == axis => sign,
+        [] | [TokenKind::Plus] => Sign::Positive,
+        [TokenKind::Minus] => Sign::Negative,
+        [TokenKind::Compass(its_axis, sign)] if its_axis == axis => sign,
         [_] => return Err(AngleError::OtherAxis(axis)),
         _ => return Err(AngleError::TwoSigns),
     };
     Ok(Angle {
         milliarcseconds: if sign == Sign::Negative { -size } else { size },
         numbers: numbers.len(),
-        has_compass_letter: matches!(signs[..], [Kind::Compass(..)]),
+        has_compass_letter: matches!(signs[..], [TokenKind::Compass(..)]),
     })
 }
 
 /// A lone s straight after the seconds can be their unit, or south. This makes it the unit where it must be.
 fn settle_letter_s(tokens: &mut [Token], axis: Axis) -> Result<(), AngleError> {
-    let mut numbers = (0..tokens.len()).filter(|&index| tokens[index].kind == Kind::Number);
+    let mut numbers = (0..tokens.len()).filter(|&index| tokens[index].kind == TokenKind::Number);
     let Some(seconds) = numbers.nth(2) else { return Ok(()) };
     let Some(&letter) = tokens.get(seconds + 1) else { return Ok(()) };
     if !letter.text.eq_ignore_ascii_case("s") || letter.is_in_brackets {
@@ -171,7 +171,7 @@ fn settle_letter_s(tokens: &mut [Token], axis: Axis) -> Result<(), AngleError> {
     let follows_a_digit = letter.is_attached && !tokens[seconds].text.ends_with('.');
     let is_written_like_m =
         letter_m.is_some_and(|mark| (mark.text == "M") == is_capital && follows_a_digit && mark.is_attached);
-    let has_another_sign = tokens[0].kind != Kind::Number || tokens.len() > seconds + 2;
+    let has_another_sign = tokens[0].kind != TokenKind::Number || tokens.len() > seconds + 2;
     let cannot_be_south = axis == Axis::Longitude || has_another_sign;
     let could_be_seconds = match letter_m {
         None => !is_capital,
@@ -179,7 +179,7 @@ fn settle_letter_s(tokens: &mut [Token], axis: Axis) -> Result<(), AngleError> {
     };
 
     if is_written_like_m || (could_be_seconds && cannot_be_south) {
-        tokens[seconds + 1].kind = Kind::Mark(Unit::Seconds);
+        tokens[seconds + 1].kind = TokenKind::Mark(Unit::Seconds);
     } else if could_be_seconds {
         return Err(AngleError::SecondsOrSouth);
     }
@@ -194,11 +194,11 @@ fn numbers_of<'a>(body: &[Token<'a>], axis: Axis) -> Result<Vec<&'a str>, AngleE
         // Airfield charts write 39-56-01.2N. After a space, a minus would be the sign of another angle.
         let joins_numbers = token.is_attached && body.get(index + 1).is_some_and(|next| next.is_attached);
         match token.kind {
-            Kind::Number => numbers.push(token.text),
+            TokenKind::Number => numbers.push(token.text),
             _ if numbers.is_empty() => return Err(AngleError::NotAnAngle(axis)),
-            Kind::Mark(unit) => is_misplaced |= unit as usize + 1 != numbers.len(),
-            Kind::Colon => {}
-            Kind::Minus if joins_numbers => {}
+            TokenKind::Mark(unit) => is_misplaced |= unit as usize + 1 != numbers.len(),
+            TokenKind::Colon => {}
+            TokenKind::Minus if joins_numbers => {}
             _ => return Err(AngleError::NotAnAngle(axis)),
         }
     }

@@ -163,19 +163,19 @@ pub enum SettingsError {
     Ptp4lWithoutSteering,
     #[error("a socket's path can be at most {LONGEST_SOCKET_PATH} bytes long")]
     SocketPathTooLong,
-    #[error("still to be named: {}", .0.iter().map(Need::describe).collect::<Vec<_>>().join("; "))]
-    Incomplete(Vec<Need>),
+    #[error("still to be named: {}", .0.iter().map(MissingSetting::describe).collect::<Vec<_>>().join("; "))]
+    Incomplete(Vec<MissingSetting>),
 }
 
 /// What the daemon cannot run without.
 #[derive(Debug, PartialEq)]
-pub enum Need {
+pub enum MissingSetting {
     Port,
     PulseSource,
     Output,
 }
 
-impl Need {
+impl MissingSetting {
     fn describe(&self) -> &'static str {
         match self {
             Self::Port => "the receiver's port (`serial`, as in --serial /dev/ttyS0)",

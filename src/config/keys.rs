@@ -22,13 +22,13 @@ const TRAIM_LIMIT_STEP: Nanos = Nanos(100);
 const LONGEST_LIST: usize = 32;
 
 /// A setting's value as TOML; `None` if it is not set.
-type Writer = fn(&Settings) -> Option<String>;
+type ValueWriter = fn(&Settings) -> Option<String>;
 
 /// Each has the placeholder for the help, how a value is read, and how it is written.
 pub enum Shape {
     Switch(fn(&mut Settings) -> &mut bool),
-    One(&'static str, fn(&mut Settings, &str) -> Result<(), ValueError>, Writer),
-    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), ValueError>, Writer),
+    One(&'static str, fn(&mut Settings, &str) -> Result<(), ValueError>, ValueWriter),
+    Many(&'static str, fn(&mut Settings, &[&str]) -> Result<(), ValueError>, ValueWriter),
 }
 
 pub struct Key {

@@ -13,7 +13,7 @@ pub mod values;
 
 use std::path::PathBuf;
 
-use error::Need;
+use error::MissingSetting;
 pub use error::{FileError, SettingsError, ValueError};
 pub use keys::{KEYS, Key, Shape};
 pub use suggestion::key_meant_by;
@@ -146,14 +146,14 @@ impl Settings {
         self.check()?;
         let mut missing = Vec::new();
         if self.serial.is_none() {
-            missing.push(Need::Port);
+            missing.push(MissingSetting::Port);
         }
         if self.pulses().is_none() {
-            missing.push(Need::PulseSource);
+            missing.push(MissingSetting::PulseSource);
         }
         let has_output = !self.shm.is_empty() || !self.sock.is_empty() || self.steer_phc;
         if !has_output {
-            missing.push(Need::Output);
+            missing.push(MissingSetting::Output);
         }
         match (&self.serial, self.pulses()) {
             (Some(serial), Some(pulses)) if has_output => Ok((serial.clone(), pulses)),
@@ -174,7 +174,7 @@ mod tests {
             ("pps = 'a'\nsteer_phc = true", SettingsError::SteeringWithoutPhc),
             ("ptp4l = 'a'", SettingsError::Ptp4lWithoutSteering),
             (&format!("sock = '{}'", "a".repeat(108)), SettingsError::SocketPathTooLong),
-            ("pps = 'a'", SettingsError::Incomplete(vec![Need::Port, Need::Output])),
+            ("pps = 'a'", SettingsError::Incomplete(vec![MissingSetting::Port, MissingSetting::Output])),
         ] {
             assert_eq!(file::parse(text).unwrap().check_complete().err(), Some(expected));
         }

@@ -17,14 +17,14 @@ const RELOAD_LEAP_FILE: Nanos = Nanos::seconds(600);
 const STATUS_BACKLOG: usize = 4;
 const TASK_BACKLOG: usize = 8;
 
-enum Task {
+enum FileTask {
     SavePosition(String, Position),
     ReloadLeapFile,
 }
 
 pub struct Files {
     status: Worker<Box<Status>>,
-    tasks: Worker<Task>,
+    tasks: Worker<FileTask>,
     new_tables: Receiver<LeapTable>,
     reloaded: Monotonic,
 }
@@ -44,12 +44,12 @@ impl Files {
         })?;
         let (tables, new_tables) = mpsc::channel();
         let tasks = Worker::spawn("state", TASK_BACKLOG, move |task| match task {
-            Task::SavePosition(serial, position) => {
+            FileTask::SavePosition(serial, position) => {
                 if let Some(file) = &positions {
                     store_position(file, &serial, position);
                 }
             }
-            Task::ReloadLeapFile => {
+            FileTask::ReloadLeapFile => {
                 if leap_file.reload() {
                     // It fails only once the daemon has ended.
                     let _ = tables.send(leap_file.table.clone());
@@ -64,13 +64,13 @@ impl Files {
     }
 
     pub fn save_position(&self, serial: String, position: Position) {
-        self.tasks.offer(Task::SavePosition(serial, position));
+        self.tasks.offer(FileTask::SavePosition(serial, position));
     }
 
     pub fn new_leap_table(&mut self, now: Monotonic) -> Option<LeapTable> {
         if now - self.reloaded > RELOAD_LEAP_FILE {
             self.reloaded = now;
-            self.tasks.offer(Task::ReloadLeapFile);
+            self.tasks.offer(FileTask::ReloadLeapFile);
         }
         self.new_tables.try_recv().ok()
     }

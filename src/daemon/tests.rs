@@ -83,8 +83,8 @@ fn waits_for_its_port_then_serves_records_saves_and_stops_cleanly() {
     let entry = eventually(|| reader.take());
     assert_eq!(entry.truth - UtcTime(entry.host.0), timeline.offset());
     assert_eq!(chrony.recv(&mut [0; 64]).unwrap(), 40);
-    let rival = Daemon::new(plan(&serial, &receiver, &reader, folder)).err().unwrap();
-    assert!(rival.to_string().contains("is in use"), "{rival}");
+    let second_daemon = Daemon::new(plan(&serial, &receiver, &reader, folder)).err().unwrap();
+    assert!(second_daemon.to_string().contains("is in use"), "{second_daemon}");
     eventually(|| PositionFile::in_directory(folder).load().unwrap().remove("SIM001"));
     eventually(|| (status::read(folder).state == State::Serving && reader.is_valid()).then_some(()));
 

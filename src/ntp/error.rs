@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::access::{Permissions, Refusal, Writer};
 use super::{segments, sock};
-use crate::device::sys::shm::Facts;
+use crate::device::sys::shm::SegmentFacts;
 use crate::device::users::user_name;
 
 #[derive(Debug, thiserror::Error)]
@@ -18,7 +18,7 @@ pub enum ShmError {
         segments::key(*unit),
         owner = user_name(facts.owner)
     )]
-    PermissionDenied { unit: u8, facts: Facts },
+    PermissionDenied { unit: u8, facts: SegmentFacts },
     #[error("cannot attach the segment: {0}")]
     Attach(#[source] io::Error),
     #[error("waiting for the time daemon to create the segment, whose size shows its time_t")]

@@ -5,7 +5,7 @@
 //!
 //! | Evidence | Bound |
 //! |---|---|
-//! | A sample | The servo's, from the measured error and this crystal's stability, plus what a surprise could grow to |
+//! | A sample | The servo's, from the measured error and this crystal's stability, plus what a large residual could grow to |
 //! | A pulse that agrees with the clock | That, or what the pulse allows, whichever is larger |
 //! | A comparison with the host's clock | That, plus all that the watch could have missed |
 //!
@@ -13,7 +13,7 @@
 
 use std::io;
 
-use super::grandmaster::{Announcement, Evidence, Grandmaster};
+use super::grandmaster::{Announcement, ClockCondition, Grandmaster};
 use super::pulse_check::PulseCheck;
 use super::servo::{Adjustment, Anomaly, Servo, quiet_moment};
 use super::watch::{Departure, Watch};
@@ -73,14 +73,14 @@ impl From<io::Error> for SteeringError {
 
 /// A sample that the servo took for noise, but that may be the start of a change of frequency.
 #[derive(Clone, Copy, Debug)]
-struct Surprise {
+struct LargeResidual {
     /// When the sample stops being evidence.
     until: Monotonic,
     /// The error that it could have become by then, in ns.
     grows_to: f64,
 }
 
-impl Surprise {
+impl LargeResidual {
     /// The later a change began, the steeper it is. The worst is the one whose time to be noticed ends at `until`.
     fn new(residual: f64, pulse: Monotonic, until: Monotonic) -> Option<Self> {
         let began = until - TIME_TO_NOTICE;
@@ -101,7 +101,7 @@ pub struct Controller {
     new_sample: Option<Sample>,
     /// `None` unless the last second had a sample that was believed.
     sample_fresh_until: Option<Monotonic>,
-    surprise: Option<Surprise>,
+    large_residual: Option<LargeResidual>,
     /// How far into the second the pulse comes.
     pulse_phase: Nanos,
     next_comparison: Monotonic,
@@ -120,7 +120,7 @@ impl Controller {
             pulse_check: PulseCheck::default(),
             new_sample: None,
             sample_fresh_until: None,
-            surprise: None,
+            large_residual: None,
             pulse_phase: Nanos::ZERO,
             next_comparison: now,
             deadline: now,
@@ -292,7 +292,7 @@ impl Controller {
             self.watch.confirm(at);
             let fresh_until = (now + SAMPLE_IS_FRESH_FOR).min(at + OLDEST_FRESH_SAMPLE);
             let residual = servo.residual_taken_for_noise();
-            self.surprise = residual.and_then(|residual| Surprise::new(residual, at, fresh_until));
+            self.large_residual = residual.and_then(|residual| LargeResidual::new(residual, at, fresh_until));
             // After a gap or a suspect sample, one good one shows the phase and not the frequency.
             if !was_suspicious && self.pulse_check.latest().is_some() {
                 self.sample_fresh_until = Some(fresh_until);
@@ -342,10 +342,11 @@ impl Controller {
         Ok(())
     }
 
-    fn evidence(&self, servo: &Servo, now: Monotonic) -> Option<Evidence> {
+    fn evidence(&self, servo: &Servo, now: Monotonic) -> Option<ClockCondition> {
         let stable_at = servo.stable_at()?;
-        let surprise = self.surprise.filter(|surprise| now < surprise.until);
-        let predicted = servo.error_bound(now, RUN_EVERY)? + surprise.map_or(0.0, |surprise| surprise.grows_to);
+        let large_residual = self.large_residual.filter(|large_residual| now < large_residual.until);
+        let predicted =
+            servo.error_bound(now, RUN_EVERY)? + large_residual.map_or(0.0, |large_residual| large_residual.grows_to);
         let has_sample = self.sample_fresh_until.is_some_and(|until| now < until);
         let has_comparison = self.watch.last_compared().is_some_and(|at| now - at < COMPARISON_IS_FRESH_FOR);
         let error_bound = match self.pulse_check.latest() {
@@ -354,7 +355,7 @@ impl Controller {
             _ if has_comparison => self.watch.unseen_error(now + RUN_EVERY).map(|unseen| predicted + unseen),
             _ => None,
         };
-        Some(Evidence { stable_at, error_bound: error_bound.map(Nanos::rounded) })
+        Some(ClockCondition { stable_at, error_bound: error_bound.map(Nanos::rounded) })
     }
 
     fn next_deadline(&self, now: Monotonic) -> Monotonic {

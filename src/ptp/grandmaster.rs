@@ -81,7 +81,7 @@ impl Lock {
 
 /// What is known of a clock that has been stable, and has not been disturbed since.
 #[derive(Clone, Copy, Debug)]
-pub struct Evidence {
+pub struct ClockCondition {
     pub stable_at: Monotonic,
     pub error_bound: Option<Nanos>,
 }
@@ -146,7 +146,7 @@ impl Grandmaster {
         self.date = Some(Date { top: sample.edge.at - sample.into_second, unix: sample.second.unix, next_leap });
     }
 
-    pub fn announcement(&self, evidence: Option<Evidence>, now: Monotonic) -> Announcement {
+    pub fn announcement(&self, evidence: Option<ClockCondition>, now: Monotonic) -> Announcement {
         let (gps_minus_utc, leap) = self.leap_state(now);
         let mut announcement = Announcement { leap, ..Announcement::unlocked(gps_minus_utc) };
         let Some(evidence) = evidence else { return announcement };
@@ -169,7 +169,7 @@ impl Grandmaster {
         announcement
     }
 
-    fn lock(&self, evidence: Evidence, now: Monotonic) -> Lock {
+    fn lock(&self, evidence: ClockCondition, now: Monotonic) -> Lock {
         let age = now - evidence.stable_at;
         let is_accurate_enough = match self.profile {
             Profile::Telecom => evidence.error_bound.is_some_and(|bound| bound <= PRTC_LIMIT),
@@ -216,7 +216,7 @@ mod tests {
         let next_leap = Some(Leap { midnight: MIDNIGHT, before: 18, after: 19 });
         let mut grandmaster = Grandmaster::new(profile, Nanos::seconds(300), 18);
         grandmaster.date = Some(Date { top: Monotonic(0), unix: MIDNIGHT - 100, next_leap });
-        let evidence = Evidence { stable_at: Monotonic(0), error_bound: Some(Nanos(error_bound)) };
+        let evidence = ClockCondition { stable_at: Monotonic(0), error_bound: Some(Nanos(error_bound)) };
         grandmaster.announcement(Some(evidence), Monotonic(0) + Nanos::millis(millis))
     }
 

@@ -19,7 +19,7 @@ const GROWTH: i64 = 3;
 
 /// A pulse that agreed with the clock.
 #[derive(Clone, Copy, Debug)]
-pub struct Agreement {
+pub struct AgreeingPulse {
     pub at: Monotonic,
     /// How far out that leaves room for the clock to be, until the next pulse.
     pub error_bound: Nanos,
@@ -29,16 +29,16 @@ pub struct Agreement {
 pub struct PulseCheck {
     /// How far into the second the samples' pulses truly came; newest first.
     pulse_phases: VecDeque<Nanos>,
-    latest: Option<Agreement>,
+    latest: Option<AgreeingPulse>,
     /// The pulse just before that one, if it agreed too.
-    previous: Option<Agreement>,
+    previous: Option<AgreeingPulse>,
 }
 
 impl PulseCheck {
     pub fn sample(&mut self, at: Monotonic, into_second: Nanos) {
         self.pulse_phases.truncate(SAMPLES_KEPT - 1);
         self.pulse_phases.push_front(into_second);
-        self.agree(Agreement { at, error_bound: Nanos::ZERO });
+        self.agree(AgreeingPulse { at, error_bound: Nanos::ZERO });
     }
 
     pub fn edge(&mut self, at: Monotonic, stamp: PtpTime) {
@@ -49,11 +49,11 @@ impl PulseCheck {
         // A pulse that has been away may have come back only because the clock has moved to meet it.
         let has_kept_agreeing = self.latest.is_some_and(|latest| (at - latest.at).nearest_seconds() == 1);
         if has_kept_agreeing && sawtooth <= WIDEST_SAWTOOTH && residual <= sawtooth + AGREES_WITHIN {
-            self.agree(Agreement { at, error_bound: (residual + sawtooth).times(GROWTH) });
+            self.agree(AgreeingPulse { at, error_bound: (residual + sawtooth).times(GROWTH) });
         }
     }
 
-    fn agree(&mut self, agreement: Agreement) {
+    fn agree(&mut self, agreement: AgreeingPulse) {
         match self.latest.map(|latest| (agreement.at - latest.at).nearest_seconds()) {
             // A sample that came after the next pulse's edge.
             Some(..0) => return,
@@ -66,9 +66,9 @@ impl PulseCheck {
     }
 
     /// It takes two pulses in a row, as a clock with the wrong frequency can be right for a moment.
-    pub fn latest(&self) -> Option<Agreement> {
+    pub fn latest(&self) -> Option<AgreeingPulse> {
         let latest = self.latest?;
-        Some(Agreement { error_bound: latest.error_bound.max(self.previous?.error_bound), ..latest })
+        Some(AgreeingPulse { error_bound: latest.error_bound.max(self.previous?.error_bound), ..latest })
     }
 }
 

@@ -80,7 +80,7 @@ pub enum Anomaly {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum State {
+enum ServoState {
     Unlocked,
     Estimating { first: Measurement },
     Locked,
@@ -107,14 +107,14 @@ impl Measurement {
 
 /// The crystal, as of the last sample that was believed.
 #[derive(Debug)]
-struct Model {
+struct CrystalModel {
     estimator: Estimator,
     last: Measurement,
     /// An integer, because it can be decades.
     origin: Nanos,
 }
 
-impl Model {
+impl CrystalModel {
     fn seconds_until(&self, at: Monotonic) -> f64 {
         (at - self.last.at).as_seconds_f64()
     }
@@ -163,8 +163,8 @@ impl Model {
 
 #[derive(Debug)]
 pub struct Servo {
-    state: State,
-    model: Option<Model>,
+    state: ServoState,
+    model: Option<CrystalModel>,
     tuning: Tuning,
     step_error: StepError,
     limit_ppb: f64,
@@ -182,7 +182,7 @@ impl Servo {
     /// Its first adjustment sets `frequency_ppb` again, in case the card does not have what the kernel reports.
     pub fn new(frequency_ppb: f64, limit_ppb: f64, now: Monotonic) -> Self {
         Self {
-            state: State::Unlocked,
+            state: ServoState::Unlocked,
             model: None,
             tuning: Tuning::new(frequency_ppb, now),
             step_error: StepError::default(),
@@ -207,7 +207,7 @@ impl Servo {
     }
 
     pub fn is_suspicious(&self) -> bool {
-        matches!(self.state, State::Suspect { .. })
+        matches!(self.state, ServoState::Suspect { .. })
     }
 
     /// The last sample's residual, in ns, if it passed as noise. `error_bound` assumes that it was.
@@ -222,7 +222,7 @@ impl Servo {
 
     /// Something else has moved or retuned the clock. The next adjustment puts the frequency back.
     pub fn unlock(&mut self, now: Monotonic) {
-        self.state = State::Unlocked;
+        self.state = ServoState::Unlocked;
         self.moved_at = now;
         self.next_adjustment = Some(now);
         self.lose_stability();
@@ -240,15 +240,15 @@ impl Servo {
         }
         let mut anomaly = None;
         match self.state {
-            State::Unlocked => self.state = State::Estimating { first: sample },
-            State::Estimating { first } => {
+            ServoState::Unlocked => self.state = ServoState::Estimating { first: sample },
+            ServoState::Estimating { first } => {
                 self.estimate(first, sample);
             }
-            State::Locked => self.track(sample),
-            State::Suspect { sample: suspect, residual } => anomaly = self.diagnose(suspect, residual, sample),
-            State::Jump => self.land(sample),
+            ServoState::Locked => self.track(sample),
+            ServoState::Suspect { sample: suspect, residual } => anomaly = self.diagnose(suspect, residual, sample),
+            ServoState::Jump => self.land(sample),
         }
-        self.has_new_sample = matches!(self.state, State::Locked);
+        self.has_new_sample = matches!(self.state, ServoState::Locked);
         if self.has_new_sample {
             self.judge_stability(at);
         }
@@ -267,14 +267,14 @@ impl Servo {
         let gained = (second.error - first.error).as_f64() - (second.added.phase - first.added.phase);
         let rate = gained / seconds;
         if seconds <= 0.0 || seconds > LONGEST_BASELINE || rate.abs() > WORST_RATE {
-            self.state = State::Estimating { first: second };
+            self.state = ServoState::Estimating { first: second };
             self.lose_stability();
             return None;
         }
-        self.state = State::Locked;
+        self.state = ServoState::Locked;
         let Some(model) = &mut self.model else {
             let estimator = Estimator::new(-second.added.phase, rate, seconds);
-            self.model = Some(Model { estimator, last: second, origin: second.error });
+            self.model = Some(CrystalModel { estimator, last: second, origin: second.error });
             return None;
         };
         model.rebase(first);
@@ -297,7 +297,7 @@ impl Servo {
             self.residual_taken_for_noise = Some(residual);
         } else {
             model.estimator.doubt_stamps();
-            self.state = State::Suspect { sample, residual };
+            self.state = ServoState::Suspect { sample, residual };
         }
     }
 
@@ -309,7 +309,7 @@ impl Servo {
         if is_noise && is_nearer_the_prediction {
             model.refine(next);
             self.residual_taken_for_noise = Some(residual);
-            self.state = State::Locked;
+            self.state = ServoState::Locked;
             return None;
         }
         match self.estimate(suspect, next) {
@@ -322,7 +322,7 @@ impl Servo {
         let Some(model) = &mut self.model else { return };
         self.step_error.learn(Nanos::rounded(model.residual(&sample)));
         model.rebase(sample);
-        self.state = State::Locked;
+        self.state = ServoState::Locked;
     }
 
     fn judge_stability(&mut self, at: Monotonic) {
@@ -345,7 +345,7 @@ impl Servo {
             return None;
         }
         self.next_adjustment = None;
-        let knows_phase = matches!(self.state, State::Locked | State::Suspect { .. });
+        let knows_phase = matches!(self.state, ServoState::Locked | ServoState::Suspect { .. });
         let Some(model) = self.model.as_ref().filter(|_| knows_phase) else { return Some(self.coast(now)) };
         let error = model.origin + Nanos::rounded(model.change_by(now, &self.tuning));
         if after_sample && self.should_step(error, now) {
@@ -411,7 +411,7 @@ impl Servo {
         if let Some(model) = &mut self.model {
             model.origin = model.origin + by;
         }
-        self.state = State::Jump;
+        self.state = ServoState::Jump;
         self.step_threshold = STEP_THRESHOLD;
         self.moved_at = now;
     }
@@ -432,7 +432,7 @@ impl Servo {
             let error = model.error_at(at, &self.tuning) + disagreement;
             worst = worst.max(error.abs()).max((error - if_ramp_reversed).abs());
         }
-        if let State::Suspect { residual, sample } = self.state {
+        if let ServoState::Suspect { residual, sample } = self.state {
             // It may be a change of frequency that began just one second before it.
             worst += residual.abs() * (1.0 + (until - sample.at).as_seconds_f64());
         }

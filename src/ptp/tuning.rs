@@ -28,7 +28,7 @@ pub struct Added {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Change {
+struct Retuning {
     at: Monotonic,
     frequency: Frequency,
     added: Added,
@@ -36,14 +36,14 @@ struct Change {
 
 #[derive(Debug)]
 pub struct Tuning {
-    latest: Change,
+    latest: Retuning,
     /// Newest first.
-    earlier: VecDeque<Change>,
+    earlier: VecDeque<Retuning>,
 }
 
 impl Tuning {
     pub fn new(ppb: f64, now: Monotonic) -> Self {
-        let latest = Change { at: now, frequency: Frequency { total: ppb, slew: 0.0 }, added: Added::default() };
+        let latest = Retuning { at: now, frequency: Frequency { total: ppb, slew: 0.0 }, added: Added::default() };
         Self { latest, earlier: VecDeque::new() }
     }
 
@@ -73,7 +73,7 @@ impl Tuning {
         added.uncertainty += (frequency.total - self.frequency().total).abs() * (returned - at).as_seconds_f64();
         self.earlier.truncate(CHANGES_KEPT - 1);
         self.earlier.push_front(self.latest);
-        self.latest = Change { at, frequency, added };
+        self.latest = Retuning { at, frequency, added };
     }
 }
 

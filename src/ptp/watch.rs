@@ -47,7 +47,7 @@ pub enum Departure {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Point {
+struct ClockPoint {
     at: Monotonic,
     offset: Nanos,
     /// In ns, like the next.
@@ -55,7 +55,7 @@ struct Point {
     tuning_uncertainty: f64,
 }
 
-impl Point {
+impl ClockPoint {
     /// `bias` is the part of the uncertainty that all points share.
     fn own_uncertainty(&self, bias: f64) -> f64 {
         (self.uncertainty - bias).max(0.0)
@@ -64,25 +64,25 @@ impl Point {
 
 /// The straight line through two points.
 #[derive(Clone, Copy, Debug)]
-struct Line {
-    first: Point,
-    last: Point,
+struct StraightLine {
+    first: ClockPoint,
+    last: ClockPoint,
 }
 
-impl Line {
+impl StraightLine {
     /// How many of its own lengths `at` is beyond its end.
     fn lengths_until(&self, at: Monotonic) -> f64 {
         (at - self.last.at).as_f64() / (self.last.at - self.first.at).as_f64()
     }
 
-    fn departure(&self, point: &Point) -> f64 {
+    fn departure(&self, point: &ClockPoint) -> f64 {
         let expected = (self.last.offset - self.first.offset).as_f64() * self.lengths_until(point.at);
         (point.offset - self.last.offset).as_f64() - expected
     }
 
     /// How far that departure can be out.
-    fn uncertainty(&self, point: &Point, bias: f64) -> f64 {
-        let own = |point: &Point| point.own_uncertainty(bias);
+    fn uncertainty(&self, point: &ClockPoint, bias: f64) -> f64 {
+        let own = |point: &ClockPoint| point.own_uncertainty(bias);
         let tuning_along = self.last.tuning_uncertainty - self.first.tuning_uncertainty;
         let tuning_beyond = point.tuning_uncertainty - self.last.tuning_uncertainty;
         let of_slope = own(&self.first) + own(&self.last) + tuning_along;
@@ -92,17 +92,17 @@ impl Line {
 
 /// The line up to the last sample.
 #[derive(Clone, Copy, Debug)]
-struct Reference {
-    line: Line,
+struct Baseline {
+    line: StraightLine,
     bias: f64,
 }
 
 #[derive(Debug, Default)]
 pub struct Watch {
     /// Oldest first.
-    points: VecDeque<Point>,
-    latest: Option<Point>,
-    reference: Option<Reference>,
+    points: VecDeque<ClockPoint>,
+    latest: Option<ClockPoint>,
+    reference: Option<Baseline>,
 }
 
 impl Watch {
@@ -123,7 +123,7 @@ impl Watch {
 
     pub fn compare(&mut self, comparison: Comparison, tuning: &Tuning) -> Option<Departure> {
         let added = tuning.added_by(comparison.at);
-        let point = Point {
+        let point = ClockPoint {
             at: comparison.at,
             offset: Nanos(comparison.ptp.0) - Nanos(comparison.at.0) - Nanos::rounded(added.phase),
             uncertainty: comparison.uncertainty.as_f64(),
@@ -144,8 +144,8 @@ impl Watch {
         None
     }
 
-    fn alarming_departure(&self, point: &Point) -> Option<Nanos> {
-        let line = Line { first: *self.points.front()?, last: *self.points.back()? };
+    fn alarming_departure(&self, point: &ClockPoint) -> Option<Nanos> {
+        let line = StraightLine { first: *self.points.front()?, last: *self.points.back()? };
         let seconds = (point.at - line.last.at).as_seconds_f64();
         let (departure, uncertainty) = if self.points.len() == 1 {
             let departure = (point.offset - line.last.offset).as_f64();
@@ -156,7 +156,7 @@ impl Watch {
         (departure.abs() > uncertainty + ALARM_MARGIN).then(|| Nanos::rounded(departure))
     }
 
-    fn is_worth_keeping(&self, point: &Point) -> bool {
+    fn is_worth_keeping(&self, point: &ClockPoint) -> bool {
         let Some(last) = self.points.back() else { return true };
         let spacing = point.at - last.at;
         let was_interrupted = point.uncertainty > INTERRUPTED * last.uncertainty;
@@ -168,13 +168,13 @@ impl Watch {
         let points = self.points.make_contiguous();
         let confirmed = &points[..points.partition_point(|point| point.at < pulse)];
         let [first, .., last] = *confirmed else { return };
-        let line = Line { first, last };
-        self.reference = Some(Reference { line, bias: shared_bias(confirmed, &line) });
+        let line = StraightLine { first, last };
+        self.reference = Some(Baseline { line, bias: shared_bias(confirmed, &line) });
     }
 
     /// How far the clock can have moved unseen between the last sample and `until`, in ns.
     pub fn unseen_error(&self, until: Monotonic) -> Option<f64> {
-        let Reference { line, bias } = self.reference?;
+        let Baseline { line, bias } = self.reference?;
         let latest = self.latest?;
         let departure = line.departure(&latest);
         let second_before = self.points.iter().rfind(|point| latest.at - point.at >= LEAST_SPACING)?;
@@ -183,13 +183,13 @@ impl Watch {
             GROWTH_MARGIN * gained + latest.own_uncertainty(bias) + second_before.own_uncertainty(bias);
         let rate = could_have_gained / (latest.at - second_before.at).as_seconds_f64();
         let growth = rate * (until - latest.at).as_seconds_f64();
-        Some(departure.abs() + growth + line.uncertainty(&Point { at: until, ..latest }, bias))
+        Some(departure.abs() + growth + line.uncertainty(&ClockPoint { at: until, ..latest }, bias))
     }
 }
 
 /// A slow driver's bracket is wide, but the clock is latched at much the same place in it each time. What the points'
 /// scatter does not account for is that constant error, which cancels in a difference.
-fn shared_bias(points: &[Point], line: &Line) -> f64 {
+fn shared_bias(points: &[ClockPoint], line: &StraightLine) -> f64 {
     if points.len() < POINTS_FOR_SCATTER {
         return 0.0;
     }

@@ -3,7 +3,7 @@
 use crate::time::Monotonic;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum FrameKind {
     /// A message in a family's own protocol, with a good checksum.
     Message,
     /// `$...*hh`, with a good checksum: NMEA, or a maker's message in that form.
@@ -16,7 +16,7 @@ pub enum Kind {
     Tsip,
 }
 
-impl Kind {
+impl FrameKind {
     pub fn has_checksum(self) -> bool {
         matches!(self, Self::Message | Self::Sentence)
     }
@@ -26,7 +26,7 @@ impl Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scan {
     /// A frame of this many bytes.
-    Whole(Kind, usize),
+    Whole(FrameKind, usize),
     Unfinished,
     BadChecksum,
     Junk,
@@ -34,7 +34,7 @@ pub enum Scan {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
-    pub kind: Kind,
+    pub kind: FrameKind,
     pub bytes: &'a [u8],
     /// When its first byte was read.
     pub arrived: Monotonic,

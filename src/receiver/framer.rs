@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::frame::{Frame, Kind, Scan};
+use super::frame::{Frame, FrameKind, Scan};
 use crate::time::{Monotonic, Nanos};
 
 /// An unfinished frame this old is a false start if a whole frame lies behind it. The longest that comes every second
@@ -100,7 +100,8 @@ impl Framer {
     }
 
     fn hides_a_frame(&self, bytes: &[u8]) -> bool {
-        (1..bytes.len()).any(|at| matches!((self.scan)(&bytes[at..]), Scan::Whole(kind, _) if kind != Kind::Remark))
+        (1..bytes.len())
+            .any(|at| matches!((self.scan)(&bytes[at..]), Scan::Whole(kind, _) if kind != FrameKind::Remark))
     }
 
     fn advance(&mut self, mut count: usize) {

@@ -28,7 +28,7 @@ pub mod ublox;
 pub use connection::Receiver;
 pub use driver::{Context, Discovery, Driver, Output};
 pub use family::{Attempt, Evidence, Family, Protocol};
-pub use frame::{Frame, Kind, Scan, xor};
+pub use frame::{Frame, FrameKind, Scan, xor};
 pub use framer::{FrameCounts, Framer};
 pub use health::{Antenna, Health, Heard, Identity, Row, SatelliteSignal, SignResult, Solution, TRAIM_UNKNOWN_WARNING};
 pub use lookup::{allowed_families, family_named, scan};

@@ -6,7 +6,7 @@
 
 use super::driver::{Discovery, Output};
 use super::family::{Attempt, Evidence, Family, Protocol};
-use super::frame::{Frame, Kind};
+use super::frame::{Frame, FrameKind};
 use super::health::Heard;
 use super::sentence;
 use super::settings::ReceiverSettings;
@@ -161,7 +161,7 @@ impl Search {
             self.rate_is_right = true;
             return None;
         }
-        if frame.kind == Kind::Tsip {
+        if frame.kind == FrameKind::Tsip {
             self.heard = Heard::Tsip;
             self.rate_is_right = true;
             return None;

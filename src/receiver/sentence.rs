@@ -1,6 +1,6 @@
 //! Text frames in NMEA's form: a start mark, a name, a comma, printable fields, `*` and a checksum in hex.
 
-use super::frame::{Frame, Kind, Scan, xor};
+use super::frame::{Frame, FrameKind, Scan, xor};
 
 /// In characters. NMEA's names have five, and makers' own are longer.
 const LONGEST_NAME: usize = 32;
@@ -10,10 +10,11 @@ const SHORTEST_NAME: usize = 3;
 const MARGIN: usize = 16;
 
 /// NMEA allows 82 bytes, but makers' own sentences are far longer.
-const SENTENCE: TextForm = TextForm { kind: Kind::Sentence, longest: 8192, checksum_digits: 2, checksum: xor_checksum };
+const SENTENCE: TextForm =
+    TextForm { kind: FrameKind::Sentence, longest: 8192, checksum_digits: 2, checksum: xor_checksum };
 
 pub struct TextForm {
-    pub kind: Kind,
+    pub kind: FrameKind,
     /// In bytes.
     pub longest: usize,
     pub checksum_digits: usize,
@@ -59,5 +60,5 @@ pub fn scan(bytes: &[u8]) -> Scan {
 
 /// Whether it is from a satellite receiver in NMEA mode. Motorola's own sentences are sent only in that mode.
 pub fn is_nmea(frame: Frame) -> bool {
-    frame.kind == Kind::Sentence && (frame.bytes.starts_with(b"$G") || frame.bytes.starts_with(b"$PMOT"))
+    frame.kind == FrameKind::Sentence && (frame.bytes.starts_with(b"$G") || frame.bytes.starts_with(b"$PMOT"))
 }

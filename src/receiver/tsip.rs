@@ -3,7 +3,7 @@
 //! A packet is DLE, an id, its data with each DLE doubled, then DLE and ETX. It has no checksum, so only the reports
 //! that receivers send unasked are recognised, and only at their exact length.
 
-use super::frame::{Kind, Scan};
+use super::frame::{FrameKind, Scan};
 
 const DLE: u8 = 0x10;
 const ETX: u8 = 0x03;
@@ -35,7 +35,7 @@ pub fn scan(bytes: &[u8]) -> Scan {
     }
     match rest {
         [] | [DLE] => Scan::Unfinished,
-        [DLE, ETX, later @ ..] => Scan::Whole(Kind::Tsip, bytes.len() - later.len()),
+        [DLE, ETX, later @ ..] => Scan::Whole(FrameKind::Tsip, bytes.len() - later.len()),
         _ => Scan::Junk,
     }
 }

@@ -32,7 +32,7 @@ pub enum Error {
 
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {source}", path.display())]
-pub struct FileError {
+pub struct RecordingFileError {
     pub path: PathBuf,
     pub source: Error,
 }

@@ -65,7 +65,7 @@ impl Recorder {
     pub fn new(path: &Path, limits: Limits, settings: EngineSettings, now: Monotonic) -> io::Result<Self> {
         Self::check_replaceable(path)?;
         let broken = Arc::new(AtomicBool::new(false));
-        let mut files = Files {
+        let mut files = RotatingFile {
             path: path.into(),
             older: limits.older_files,
             current: None,
@@ -142,7 +142,7 @@ impl Recorder {
     }
 }
 
-struct Files {
+struct RotatingFile {
     path: PathBuf,
     older: u32,
     /// The open file, and the length of what is whole in it.
@@ -151,7 +151,7 @@ struct Files {
     fault: LoggedFault,
 }
 
-impl Files {
+impl RotatingFile {
     fn write(&mut self, batch: &Batch) -> bool {
         if batch.new_file {
             self.current = None;

@@ -20,7 +20,7 @@ mod version1;
 
 pub use codec::Encoder;
 pub use dating::{DateSource, DatedVerdict};
-pub use error::{Error, FileError};
+pub use error::{Error, RecordingFileError};
 pub use live::{Limits, Recorder};
 pub use outline::{first_stamp, has_header};
 pub use playback::{Playback, Totals};

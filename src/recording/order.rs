@@ -9,7 +9,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::outline::Outline;
-use super::{Error, FileError};
+use super::{Error, RecordingFileError};
 use crate::time::{Nanos, UtcTime};
 
 /// The daemon starts the next file within 1.2 s of the last record. After longer than this, records are missing.
@@ -33,14 +33,14 @@ struct OutlinedFile {
 }
 
 /// A file that is named twice is taken once.
-pub fn in_recorded_order(paths: &[PathBuf]) -> Result<Vec<OrderedFile>, FileError> {
+pub fn in_recorded_order(paths: &[PathBuf]) -> Result<Vec<OrderedFile>, RecordingFileError> {
     if let [only] = paths {
         // It may be a pipe, which cannot be read twice.
         return Ok(vec![OrderedFile { path: only.clone(), follows_on: false }]);
     }
     let mut files: Vec<OutlinedFile> = Vec::new();
     for path in paths {
-        let file = OutlinedFile::read(path).map_err(|source| FileError { path: path.clone(), source })?;
+        let file = OutlinedFile::read(path).map_err(|source| RecordingFileError { path: path.clone(), source })?;
         if !files.iter().any(|other| other.identity == file.identity) {
             files.push(file);
         }
@@ -101,13 +101,13 @@ fn date_of(chain: &[OutlinedFile]) -> Option<UtcTime> {
     by_sample.or(by_host).or(chain.first().map(|file| file.modified))
 }
 
-fn check_no_overlap<'a>(files: impl Iterator<Item = &'a OutlinedFile>) -> Result<(), FileError> {
+fn check_no_overlap<'a>(files: impl Iterator<Item = &'a OutlinedFile>) -> Result<(), RecordingFileError> {
     let mut previous: Option<&OutlinedFile> = None;
     for file in files.filter(|file| file.outline.first_sample.is_some()) {
         if let Some(earlier) = previous
             && file.outline.first_sample <= earlier.outline.last_sample
         {
-            return Err(FileError { path: file.path.clone(), source: Error::Overlaps(earlier.path.clone()) });
+            return Err(RecordingFileError { path: file.path.clone(), source: Error::Overlaps(earlier.path.clone()) });
         }
         previous = Some(file);
     }

@@ -35,7 +35,7 @@ pub enum PhaseError {
 }
 
 #[derive(Clone, Copy)]
-struct Point {
+struct PhasePoint {
     gps: GpsTime,
     phase: Nanos,
     steps: u32,
@@ -44,7 +44,7 @@ struct Point {
 #[derive(Default)]
 pub struct PhaseWriter {
     gaps: Gaps,
-    last: Option<Point>,
+    last: Option<PhasePoint>,
     pub first_second: Option<UtcSecond>,
     pub lines: u64,
     pub filled: u64,
@@ -62,7 +62,8 @@ impl PhaseWriter {
         let offset = sample.ptp_offset().or(sample.host_offset()).unwrap_or_default();
         // Whole seconds are left out, as a counter would: beside them, a double has no room for nanoseconds.
         let previous = self.last.map_or(Nanos::ZERO, |last| last.phase);
-        let point = Point { gps: sample.gps, phase: previous + (offset - previous).off_second(), steps: verdict.steps };
+        let point =
+            PhasePoint { gps: sample.gps, phase: previous + (offset - previous).off_second(), steps: verdict.steps };
         if let Some(last) = self.last {
             let seconds = (point.gps - last.gps).nearest_seconds();
             if !(1..=LONGEST_GAP_DAYS * DAY).contains(&seconds) {

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::dating::{DatedVerdict, Dating};
 use super::order::{self, OrderedFile};
 use super::replay::{Agreement, Replay, ReplayedVerdict};
-use super::{Error, FileError};
+use super::{Error, RecordingFileError};
 use crate::pairing::Reason;
 use crate::receiver::Health;
 use crate::time::UtcSecond;
@@ -66,7 +66,7 @@ pub struct Playback {
 }
 
 impl Playback {
-    pub fn open(paths: &[PathBuf]) -> Result<Self, FileError> {
+    pub fn open(paths: &[PathBuf]) -> Result<Self, RecordingFileError> {
         Ok(Self { files: order::in_recorded_order(paths)? })
     }
 
@@ -76,7 +76,7 @@ impl Playback {
     }
 
     /// `progress` is told how many bytes have been read.
-    pub fn play<E: From<FileError>>(
+    pub fn play<E: From<RecordingFileError>>(
         &self,
         mut progress: impl FnMut(u64),
         mut take: impl FnMut(&DatedVerdict) -> Result<(), E>,
@@ -87,7 +87,7 @@ impl Playback {
         let mut bytes_done = 0;
         let mut open_replay = None;
         for (place, file) in self.files.iter().enumerate() {
-            let in_file = |source| FileError { path: file.path.clone(), source };
+            let in_file = |source| RecordingFileError { path: file.path.clone(), source };
             let (replay, modified) = open(&file.path, open_replay.take()).map_err(in_file)?;
             let replay = open_replay.insert(replay);
             if self.files.get(place + 1).is_some_and(|next| next.follows_on) {

@@ -28,7 +28,7 @@ const LONGEST_WAIT: Nanos = Nanos::seconds(5);
 const MOST_WAITING: usize = 4_096;
 
 /// What the two runs made of one second.
-struct Slot {
+struct ComparedSecond {
     at: Monotonic,
     /// When the first of the two verdicts was given.
     opened: Monotonic,
@@ -42,7 +42,7 @@ pub struct Rerun {
     recorded: RecordedVerdicts,
     arbiter: Arbiter,
     /// Oldest first.
-    slots: VecDeque<Slot>,
+    slots: VecDeque<ComparedSecond>,
     /// What the engine sent for the last event, that the recorded run has not been seen to send.
     unmatched_commands: VecDeque<(u8, Vec<u8>)>,
     listening: bool,
@@ -196,7 +196,7 @@ impl Rerun {
             self.engine.assume_link_timed();
         }
         // A withheld second's date is a guess, so the same verdict for the same event is the surer match.
-        let given_with_it = |slot: &Slot| {
+        let given_with_it = |slot: &ComparedSecond| {
             slot.opened == self.now && slot.present.is_some_and(|present| same_outcome(&present, &verdict))
         };
         let twin = self.slots.iter().position(|slot| slot.recorded.is_none() && given_with_it(slot));
@@ -208,19 +208,20 @@ impl Rerun {
 
     fn open_slot(&mut self, at: Monotonic) -> usize {
         let place = self.slots.partition_point(|slot| slot.at <= at);
-        self.slots.insert(place, Slot { at, opened: self.now, steps: self.steps, present: None, recorded: None });
+        self.slots
+            .insert(place, ComparedSecond { at, opened: self.now, steps: self.steps, present: None, recorded: None });
         place
     }
 
-    fn next_due(&mut self) -> Option<Slot> {
+    fn next_due(&mut self) -> Option<ComparedSecond> {
         let oldest = self.slots.front()?;
         let complete = oldest.present.is_some() && oldest.recorded.is_some();
         let overdue = self.now - oldest.opened > LONGEST_WAIT || self.slots.len() > MOST_WAITING;
         if complete || overdue { self.slots.pop_front() } else { None }
     }
 
-    fn rule_on(&mut self, slot: Slot, ready: &mut VecDeque<ReplayedVerdict>) {
-        let Slot { present, recorded, steps, .. } = slot;
+    fn rule_on(&mut self, slot: ComparedSecond, ready: &mut VecDeque<ReplayedVerdict>) {
+        let ComparedSecond { present, recorded, steps, .. } = slot;
         let only_listens = self.listening && !self.recorded.was_passive();
         let ruling = self.arbiter.rule(present.as_ref(), recorded.as_ref(), only_listens);
         if ruling == Ruling::RecordedAndStartAgain {
@@ -250,7 +251,7 @@ impl Rerun {
     }
 }
 
-impl Slot {
+impl ComparedSecond {
     fn is_for(&self, verdict: &Verdict) -> bool {
         (verdict.at - self.at).abs() < SAME_SECOND
     }

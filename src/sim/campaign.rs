@@ -239,7 +239,7 @@ impl Trial {
             second.lose_time_message |= self.random.f64() < BACKGROUND_LOSS;
             second.lose_traim_message |= !self.is_novatel && self.random.f64() < BACKGROUND_LOSS;
         }
-        second.defer_leap_news = index < 6 && self.seed.is_multiple_of(3);
+        second.defer_leap_notice = index < 6 && self.seed.is_multiple_of(3);
         // A NovAtel judges each pulse in that pulse's own log.
         if self.is_novatel && second.solution == 0 && !second.no_satellites {
             second.displaced = 0;

@@ -7,7 +7,7 @@ use std::io;
 use fastrand::Rng;
 
 use super::{BILLION, gaussian};
-use crate::device::pulse::phc::driver::Driver;
+use crate::device::pulse::phc::driver::CardDriver;
 use crate::device::pulse::phc::silence::SilenceTimer;
 use crate::device::pulse::phc::{Comparison, SteeredClock};
 use crate::device::pulse::{HostReading, PtpReading};
@@ -24,7 +24,7 @@ const LONGEST_INTERRUPTION: i64 = 3_000_000;
 /// Times are in ns.
 #[derive(Clone, Copy, Debug)]
 pub struct Habits {
-    pub driver: Driver,
+    pub driver: CardDriver,
     pub both_edges: bool,
     /// Every step leaves the clock this far behind, give or take 5%.
     pub step_loss: i64,
@@ -40,7 +40,7 @@ pub struct Habits {
 
 impl Habits {
     pub const I210: Self = Self {
-        driver: Driver::IntelIgbOrIgc,
+        driver: CardDriver::IntelIgbOrIgc,
         both_edges: true,
         step_loss: 2_000,
         poll_period: 0,
@@ -51,7 +51,7 @@ impl Habits {
     };
     /// An emulated card, which can be read only noisily.
     pub const EMULATED: Self = Self {
-        driver: Driver::Other,
+        driver: CardDriver::Other,
         step_loss: 0,
         call_time: 300_000,
         bracket: 8_000,
@@ -59,7 +59,7 @@ impl Habits {
         ..Self::I210
     };
     pub const CM4: Self = Self {
-        driver: Driver::BroadcomPhy,
+        driver: CardDriver::BroadcomPhy,
         both_edges: false,
         step_loss: 2_200_000,
         poll_period: 250_000_000,
@@ -109,7 +109,7 @@ impl Oscillator {
     }
 }
 
-pub struct Card {
+pub struct SimulatedCard {
     pub habits: Habits,
     /// True time. Each call to the card moves it on.
     pub now: i64,
@@ -132,7 +132,7 @@ pub struct Card {
     pub running_pins_enabled: u32,
 }
 
-impl Card {
+impl SimulatedCard {
     /// The host's clock is on UTC, and the card's is as the driver loaded it from there.
     pub fn new(habits: Habits, unix: i64, seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
@@ -242,7 +242,7 @@ impl Card {
     }
 }
 
-impl SteeredClock for Card {
+impl SteeredClock for SimulatedCard {
     fn now(&self) -> Monotonic {
         Monotonic(self.monotonic.at(self.now))
     }

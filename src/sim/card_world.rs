@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::card::{Card, Habits};
+use super::card::{Habits, SimulatedCard};
 use super::{BILLION, Calendar, Model, Second, edges, gaussian};
 use crate::device::pulse::Stamps;
 use crate::device::pulse::phc::SteeredClock;
@@ -60,7 +60,7 @@ pub struct Record {
 }
 
 pub struct CardWorld {
-    pub card: Card,
+    pub card: SimulatedCard,
     pub controller: Controller,
     /// The temperature ramps the card's frequency by this many ppb a second.
     pub ramp: f64,
@@ -86,7 +86,7 @@ pub struct CardWorld {
 
 impl CardWorld {
     pub fn new(habits: Habits, receiver: Box<dyn Model>, calendar: Calendar, profile: Profile, seed: u64) -> Self {
-        let card = Card::new(habits, calendar.start, seed);
+        let card = SimulatedCard::new(habits, calendar.start, seed);
         let settings = EngineSettings { hardware_stamps: true, ..EngineSettings::default() };
         let count = calendar.second(0).gps_minus_utc;
         let mut world = Self {
@@ -155,7 +155,7 @@ impl CardWorld {
     }
 
     fn change_host_crystal(&mut self, ppb: f64) {
-        let Card { monotonic, system, now, .. } = &mut self.card;
+        let SimulatedCard { monotonic, system, now, .. } = &mut self.card;
         monotonic.retune(*now, monotonic.ppb + ppb);
         system.retune(*now, system.ppb + ppb);
     }

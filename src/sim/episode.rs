@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::BILLION;
-use super::faults::{Fault, Kind};
+use super::faults::{Fault, FaultKind};
 use crate::time::Nanos;
 
 /// Samples must resume within this many seconds of the last fault's end.
@@ -55,7 +55,7 @@ impl Episode {
         if is_first && random.bool() {
             // Just as the first label comes to be believed.
             let first = random.i64(2..6);
-            faults.push(Fault { kind: Kind::WrongLabel(-1), first, last: first });
+            faults.push(Fault { kind: FaultKind::WrongLabel(-1), first, last: first });
         }
         let mut episode = Self { faults, recovery_limit: RECOVERY_LIMIT };
         episode.keep_one_pause(circumstances);
@@ -72,16 +72,16 @@ impl Episode {
         episode
     }
 
-    fn has(&self, wanted: impl Fn(Kind) -> bool) -> bool {
+    fn has(&self, wanted: impl Fn(FaultKind) -> bool) -> bool {
         self.faults.iter().any(|fault| wanted(fault.kind))
     }
 
-    fn remove(&mut self, unwanted: impl Fn(Kind) -> bool) {
+    fn remove(&mut self, unwanted: impl Fn(FaultKind) -> bool) {
         self.faults.retain(|fault| !unwanted(fault.kind));
     }
 
     fn starts_afresh(&self, is_first: bool) -> bool {
-        is_first || self.has(|kind| kind == Kind::Killed)
+        is_first || self.has(|kind| kind == FaultKind::Killed)
     }
 
     fn keep_one_pause(&mut self, circumstances: Circumstances) {
@@ -92,29 +92,31 @@ impl Episode {
     fn remove_undetectable(&mut self, is_first: bool, circumstances: Circumstances) {
         // A millisecond's shift on an input that sees one edge is no different from interrupt latency.
         if circumstances.is_novatel && !circumstances.sees_both_edges {
-            self.remove(|kind| kind == Kind::Inverted);
+            self.remove(|kind| kind == FaultKind::Inverted);
         }
         // Nor is a stray that keeps to a place as near as that.
         if !circumstances.stamps_in_hardware {
             let is_near = |at: i64| Nanos(at - circumstances.pulse_at).off_second().abs().0 < LIKE_LATENCY;
-            self.remove(|kind| matches!(kind, Kind::SteadyStrayInPlace(at) | Kind::ExtraEdge(at) if is_near(at)));
+            self.remove(
+                |kind| matches!(kind, FaultKind::SteadyStrayInPlace(at) | FaultKind::ExtraEdge(at) if is_near(at)),
+            );
         }
         // A label that is early by just the delay of its message is right, with another second's correction.
         if circumstances.may_send_almanac() || self.has(delays_messages) {
             // A stale leap count moves the label ahead too.
-            let least = if self.has(|kind| kind == Kind::StaleLeapCount) { -2 } else { 1 };
-            self.remove(|kind| matches!(kind, Kind::WrongLabel(by) if (least..=18).contains(&by)));
+            let least = if self.has(|kind| kind == FaultKind::StaleLeapCount) { -2 } else { 1 };
+            self.remove(|kind| matches!(kind, FaultKind::WrongLabel(by) if (least..=18).contains(&by)));
         }
         // Labels ahead are just what a pause leaves, if the host is stepped alike or pulses and messages move alike.
-        let steps_forward = self.has(|kind| matches!(kind, Kind::Step(by) if (1..=BILLION).contains(&by)));
+        let steps_forward = self.has(|kind| matches!(kind, FaultKind::Step(by) if (1..=BILLION).contains(&by)));
         if steps_forward || (self.has(replaces_the_pulse) && self.has(delays_messages)) {
-            self.remove(|kind| matches!(kind, Kind::WrongLabel(1..)));
+            self.remove(|kind| matches!(kind, FaultKind::WrongLabel(1..)));
         }
         // A stray that falls where the pulse would have, but for a pause, is the pulse if its message comes after it.
         let has_a_brief_pause = self.faults.iter().any(|fault| is_pause(fault.kind) && fault.first == fault.last);
         let has_late_messages = self.has(|kind| delays_messages(kind) && !is_pause(kind));
         if has_a_brief_pause || (self.has(is_pause) && has_late_messages) {
-            self.remove(|kind| matches!(kind, Kind::Strays | Kind::RandomStrayInPlace));
+            self.remove(|kind| matches!(kind, FaultKind::Strays | FaultKind::RandomStrayInPlace));
         }
         // After a pause, as after a start, nothing earlier can be counted from.
         if self.starts_afresh(is_first) || self.has(is_pause) {
@@ -124,7 +126,7 @@ impl Episode {
 
     /// The count is behind by whole seconds after a hidden pause, so labels that are as far behind agree with it.
     fn remove_what_cancels_a_pause(&mut self, circumstances: Circumstances) {
-        self.remove(|kind| matches!(kind, Kind::WrongLabel(_) | Kind::ImpossibleLabel));
+        self.remove(|kind| matches!(kind, FaultKind::WrongLabel(_) | FaultKind::ImpossibleLabel));
         self.remove(|kind| delays_messages(kind) && !is_pause(kind));
         if circumstances.may_send_almanac() {
             self.remove(is_pause);
@@ -134,7 +136,7 @@ impl Episode {
     fn add_long(&mut self, long: Fault, random: &mut Rng) {
         // After hours, the crystal tells which second it is, but not where in it the pulse should be.
         self.remove(replaces_the_pulse);
-        self.faults.push(Fault { kind: Kind::Wander(random.i64(-4_000..=4_000)), ..long });
+        self.faults.push(Fault { kind: FaultKind::Wander(random.i64(-4_000..=4_000)), ..long });
         self.faults.push(long);
     }
 
@@ -142,7 +144,7 @@ impl Episode {
     fn has_a_hidden_pause(&self, is_long: bool) -> bool {
         let resolution = if is_long { CRYSTAL_DOUBT } else { 1 };
         self.has(
-            |kind| matches!(kind, Kind::Paused { shortfall, .. } if shortfall.min(BILLION - shortfall) < resolution),
+            |kind| matches!(kind, FaultKind::Paused { shortfall, .. } if shortfall.min(BILLION - shortfall) < resolution),
         )
     }
 
@@ -150,34 +152,37 @@ impl Episode {
     /// pulses. That is what a stray edge under wrong labels looks like.
     fn has_a_pause_as_long_as_a_delay(&self) -> bool {
         self.has(|pause| {
-            let Kind::Paused { shortfall, .. } = pause else { return false };
-            self.has(|kind| matches!(kind, Kind::Late(by) if by % BILLION == shortfall))
+            let FaultKind::Paused { shortfall, .. } = pause else { return false };
+            self.has(|kind| matches!(kind, FaultKind::Late(by) if by % BILLION == shortfall))
         })
     }
 }
 
-fn is_pause(kind: Kind) -> bool {
-    matches!(kind, Kind::Paused { .. })
+fn is_pause(kind: FaultKind) -> bool {
+    matches!(kind, FaultKind::Paused { .. })
 }
 
-fn delays_messages(kind: Kind) -> bool {
-    matches!(kind, Kind::Late(_) | Kind::Stall | Kind::Burst | Kind::Frozen | Kind::Paused { .. })
+fn delays_messages(kind: FaultKind) -> bool {
+    matches!(
+        kind,
+        FaultKind::Late(_) | FaultKind::Stall | FaultKind::Burst | FaultKind::Frozen | FaultKind::Paused { .. }
+    )
 }
 
 /// An extra edge does, when another fault takes the pulse away.
-fn replaces_the_pulse(kind: Kind) -> bool {
-    matches!(kind, Kind::SteadyStrayInPlace(_) | Kind::ExtraEdge(_) | Kind::Inverted)
+fn replaces_the_pulse(kind: FaultKind) -> bool {
+    matches!(kind, FaultKind::SteadyStrayInPlace(_) | FaultKind::ExtraEdge(_) | FaultKind::Inverted)
 }
 
 /// Whether the fault looks just like the truth to a daemon that has seen nothing else.
 fn fools_a_newcomer(fault: &Fault, circumstances: Circumstances) -> bool {
     match fault.kind {
-        Kind::WrongLabel(_) => fault.last > fault.first,
-        Kind::SteadyStrayInPlace(_) | Kind::ExtraEdge(_) => true,
-        Kind::Inverted => !circumstances.sees_both_edges,
-        Kind::Late(by) => circumstances.passive && by > 900_000_000,
+        FaultKind::WrongLabel(_) => fault.last > fault.first,
+        FaultKind::SteadyStrayInPlace(_) | FaultKind::ExtraEdge(_) => true,
+        FaultKind::Inverted => !circumstances.sees_both_edges,
+        FaultKind::Late(by) => circumstances.passive && by > 900_000_000,
         // A backlog can drain at about a message a second.
-        Kind::Burst => circumstances.passive,
+        FaultKind::Burst => circumstances.passive,
         _ => false,
     }
 }

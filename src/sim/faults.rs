@@ -16,7 +16,7 @@ const FALSE_STARTS: [&[u8]; 6] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum FaultKind {
     /// T-RAIM's status, and how far off the pulses are meanwhile.
     Traim(u8, i64),
     NoSatellites,
@@ -64,7 +64,7 @@ pub enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fault {
-    pub kind: Kind,
+    pub kind: FaultKind,
     pub first: i64,
     pub last: i64,
 }
@@ -76,29 +76,29 @@ impl Fault {
         let pause_shortfall = if random.u8(..50) == 0 { 0 } else { random.i64(1..=9) * 100 * MILLISECOND };
         let mut pick = |values: &[i64]| values[random.usize(..values.len())];
         let kinds = [
-            Kind::Traim(pick(&[1, 2]) as u8, sign * pick(&[700, 5_000, 1_480_000])),
-            Kind::NoSatellites,
-            Kind::UtcUnknown(pick(&[0, 1, 2])),
-            Kind::StaleLeapCount,
-            Kind::WrongLabel(sign * pick(&[1, 1, 2, 18, 86_400])),
-            Kind::ImpossibleLabel,
-            Kind::PowerCycle,
-            Kind::PulsesMissing,
-            Kind::Ringing(pick(&[50_000, 3 * MILLISECOND, 20 * MILLISECOND])),
-            Kind::Strays,
-            Kind::RandomStrayInPlace,
-            Kind::SteadyStrayInPlace(pick(&[30, 200, 600, 970]) * MILLISECOND),
-            Kind::Inverted,
-            Kind::Late(pick(&[300, 750, 930, 1_000, 1_000, 1_200, 2_000]) * MILLISECOND),
-            Kind::Stall,
-            Kind::Burst,
-            Kind::TimeMessagesLost,
-            Kind::TraimMessagesLost,
-            Kind::FalseStarts,
-            Kind::Noise(pick(&[1, 1, 2, 8]) as usize),
-            Kind::Unplugged,
-            Kind::PulseDeviceGone,
-            Kind::Step(
+            FaultKind::Traim(pick(&[1, 2]) as u8, sign * pick(&[700, 5_000, 1_480_000])),
+            FaultKind::NoSatellites,
+            FaultKind::UtcUnknown(pick(&[0, 1, 2])),
+            FaultKind::StaleLeapCount,
+            FaultKind::WrongLabel(sign * pick(&[1, 1, 2, 18, 86_400])),
+            FaultKind::ImpossibleLabel,
+            FaultKind::PowerCycle,
+            FaultKind::PulsesMissing,
+            FaultKind::Ringing(pick(&[50_000, 3 * MILLISECOND, 20 * MILLISECOND])),
+            FaultKind::Strays,
+            FaultKind::RandomStrayInPlace,
+            FaultKind::SteadyStrayInPlace(pick(&[30, 200, 600, 970]) * MILLISECOND),
+            FaultKind::Inverted,
+            FaultKind::Late(pick(&[300, 750, 930, 1_000, 1_000, 1_200, 2_000]) * MILLISECOND),
+            FaultKind::Stall,
+            FaultKind::Burst,
+            FaultKind::TimeMessagesLost,
+            FaultKind::TraimMessagesLost,
+            FaultKind::FalseStarts,
+            FaultKind::Noise(pick(&[1, 1, 2, 8]) as usize),
+            FaultKind::Unplugged,
+            FaultKind::PulseDeviceGone,
+            FaultKind::Step(
                 sign * pick(&[
                     500,
                     300_000,
@@ -108,19 +108,19 @@ impl Fault {
                     100_000_000 * BILLION,
                 ]),
             ),
-            Kind::Slew(sign * pick(&[5, 500, 83_333])),
-            Kind::Frozen,
-            Kind::Killed,
-            Kind::ExtraEdge(pick(&[30, 200, 600, 970]) * MILLISECOND),
-            Kind::Hum(pick(&[50_000, 49_987, 60_011])),
-            Kind::Paused { shortfall: pause_shortfall, then_stepped: sign > 0 },
+            FaultKind::Slew(sign * pick(&[5, 500, 83_333])),
+            FaultKind::Frozen,
+            FaultKind::Killed,
+            FaultKind::ExtraEdge(pick(&[30, 200, 600, 970]) * MILLISECOND),
+            FaultKind::Hum(pick(&[50_000, 49_987, 60_011])),
+            FaultKind::Paused { shortfall: pause_shortfall, then_stepped: sign > 0 },
         ];
         let kind = kinds[random.usize(..kinds.len())];
         let longest = match kind {
-            Kind::Step(_) | Kind::ImpossibleLabel => 1,
-            Kind::Stall | Kind::Burst => 5,
+            FaultKind::Step(_) | FaultKind::ImpossibleLabel => 1,
+            FaultKind::Stall | FaultKind::Burst => 5,
             // A pulse that stays a whole minute in a new place is believed, by design.
-            Kind::SteadyStrayInPlace(_) | Kind::ExtraEdge(_) | Kind::Inverted => 40,
+            FaultKind::SteadyStrayInPlace(_) | FaultKind::ExtraEdge(_) | FaultKind::Inverted => 40,
             _ if random.u8(..20) == 0 => 240,
             _ => pick_length(random),
         };
@@ -130,15 +130,15 @@ impl Fault {
     /// One that lasts from a quarter of an hour to six hours.
     pub fn random_and_long(first: i64, random: &mut Rng) -> Self {
         let kinds = [
-            Kind::Traim(2, 5_000),
-            Kind::NoSatellites,
-            Kind::Adrift([1_000, 13_000, 63_000][random.usize(..3)]),
-            Kind::PowerCycle,
-            Kind::PulsesMissing,
-            Kind::Unplugged,
-            Kind::Hum([50_000, 49_987, 60_011][random.usize(..3)]),
-            Kind::PulseDeviceGone,
-            Kind::Frozen,
+            FaultKind::Traim(2, 5_000),
+            FaultKind::NoSatellites,
+            FaultKind::Adrift([1_000, 13_000, 63_000][random.usize(..3)]),
+            FaultKind::PowerCycle,
+            FaultKind::PulsesMissing,
+            FaultKind::Unplugged,
+            FaultKind::Hum([50_000, 49_987, 60_011][random.usize(..3)]),
+            FaultKind::PulseDeviceGone,
+            FaultKind::Frozen,
         ];
         Self { kind: kinds[random.usize(..kinds.len())], first, last: first + random.i64(900..6 * 3_600) }
     }
@@ -147,10 +147,10 @@ impl Fault {
     pub fn end(&self) -> i64 {
         self.last
             + match self.kind {
-                Kind::Traim(..) | Kind::NoSatellites | Kind::ImpossibleLabel => 1,
-                Kind::Adrift(_) | Kind::Paused { .. } => 1,
-                Kind::UtcUnknown(lag) => lag,
-                Kind::PowerCycle => 5,
+                FaultKind::Traim(..) | FaultKind::NoSatellites | FaultKind::ImpossibleLabel => 1,
+                FaultKind::Adrift(_) | FaultKind::Paused { .. } => 1,
+                FaultKind::UtcUnknown(lag) => lag,
+                FaultKind::PowerCycle => 5,
                 _ => 0,
             }
     }
@@ -162,57 +162,59 @@ impl Fault {
             return;
         }
         match self.kind {
-            Kind::Traim(status, error) => {
+            FaultKind::Traim(status, error) => {
                 second.solution = if during { status } else { second.solution };
                 second.displaced = error;
             }
-            Kind::NoSatellites => {
+            FaultKind::NoSatellites => {
                 second.no_satellites |= during;
                 second.displaced = 6 * (index - self.first + 1);
             }
-            Kind::UtcUnknown(_) if during => second.utc_unknown = true,
-            Kind::UtcUnknown(_) => second.utc_lags = true,
-            Kind::StaleLeapCount => second.stale_count = Some(15),
-            Kind::WrongLabel(by) => second.label_error = by,
-            Kind::ImpossibleLabel if during => {
+            FaultKind::UtcUnknown(_) if during => second.utc_unknown = true,
+            FaultKind::UtcUnknown(_) => second.utc_lags = true,
+            FaultKind::StaleLeapCount => second.stale_count = Some(15),
+            FaultKind::WrongLabel(by) => second.label_error = by,
+            FaultKind::ImpossibleLabel if during => {
                 second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) })
             }
-            Kind::ImpossibleLabel => second.label_error = -1,
-            Kind::PowerCycle if during => second.powered_off = true,
-            Kind::PowerCycle => {
+            FaultKind::ImpossibleLabel => second.label_error = -1,
+            FaultKind::PowerCycle if during => second.powered_off = true,
+            FaultKind::PowerCycle => {
                 second.no_satellites |= index <= self.last + 3;
                 second.utc_unknown = true;
                 second.displaced = 40 * MILLISECOND * i64::from(index <= self.last + 4);
             }
-            Kind::PulsesMissing => second.no_pulse = true,
-            Kind::Ringing(after) => second.ringing = Some(after),
-            Kind::Strays => second.strays.extend((0..random.u8(1..4)).map(|_| random.i64(0..BILLION))),
-            Kind::RandomStrayInPlace => (second.no_pulse, second.strays) = (true, vec![random.i64(0..BILLION)]),
-            Kind::SteadyStrayInPlace(at) => (second.no_pulse, second.strays) = (true, vec![at]),
-            Kind::Inverted => second.inverted = true,
-            Kind::Late(by) => second.latency = second.latency.max(50 * MILLISECOND + by),
-            Kind::Stall => second.latency = second.latency.max((self.last + 1 - index) * BILLION + 250 * MILLISECOND),
-            Kind::Burst if index == self.first => second.prefix = vec![0; 900 * (self.last + 1 - index) as usize],
-            Kind::Burst => {}
-            Kind::TimeMessagesLost => second.lose_time_message |= random.bool(),
-            Kind::TraimMessagesLost => second.lose_traim_message |= random.bool(),
-            Kind::FalseStarts => second.prefix.extend(FALSE_STARTS[random.usize(..FALSE_STARTS.len())]),
-            Kind::Noise(bytes) => second.garbled += bytes,
-            Kind::Unplugged => second.unplugged = true,
-            Kind::PulseDeviceGone => second.pulse_device_gone = true,
-            Kind::Step(by) => second.step = Some((random.i64(0..970 * MILLISECOND), by)),
-            Kind::Slew(ppm) => second.slew_ppm = ppm,
-            Kind::Frozen => second.frozen = true,
-            Kind::Killed => second.killed = true,
-            Kind::ExtraEdge(at) => second.strays.push(at),
-            Kind::Hum(millihertz) => {
+            FaultKind::PulsesMissing => second.no_pulse = true,
+            FaultKind::Ringing(after) => second.ringing = Some(after),
+            FaultKind::Strays => second.strays.extend((0..random.u8(1..4)).map(|_| random.i64(0..BILLION))),
+            FaultKind::RandomStrayInPlace => (second.no_pulse, second.strays) = (true, vec![random.i64(0..BILLION)]),
+            FaultKind::SteadyStrayInPlace(at) => (second.no_pulse, second.strays) = (true, vec![at]),
+            FaultKind::Inverted => second.inverted = true,
+            FaultKind::Late(by) => second.latency = second.latency.max(50 * MILLISECOND + by),
+            FaultKind::Stall => {
+                second.latency = second.latency.max((self.last + 1 - index) * BILLION + 250 * MILLISECOND)
+            }
+            FaultKind::Burst if index == self.first => second.prefix = vec![0; 900 * (self.last + 1 - index) as usize],
+            FaultKind::Burst => {}
+            FaultKind::TimeMessagesLost => second.lose_time_message |= random.bool(),
+            FaultKind::TraimMessagesLost => second.lose_traim_message |= random.bool(),
+            FaultKind::FalseStarts => second.prefix.extend(FALSE_STARTS[random.usize(..FALSE_STARTS.len())]),
+            FaultKind::Noise(bytes) => second.garbled += bytes,
+            FaultKind::Unplugged => second.unplugged = true,
+            FaultKind::PulseDeviceGone => second.pulse_device_gone = true,
+            FaultKind::Step(by) => second.step = Some((random.i64(0..970 * MILLISECOND), by)),
+            FaultKind::Slew(ppm) => second.slew_ppm = ppm,
+            FaultKind::Frozen => second.frozen = true,
+            FaultKind::Killed => second.killed = true,
+            FaultKind::ExtraEdge(at) => second.strays.push(at),
+            FaultKind::Hum(millihertz) => {
                 second.unplugged = true;
                 second.no_pulse = true;
                 let period = 1_000 * BILLION / millihertz;
                 let first_edge = (-index * BILLION).rem_euclid(period);
                 second.strays.extend((first_edge..BILLION).step_by(period as usize));
             }
-            Kind::Adrift(rate) if during => {
+            FaultKind::Adrift(rate) if during => {
                 let behind = rate * (index - self.first);
                 second.no_satellites = true;
                 second.label_error -= behind / BILLION;
@@ -220,15 +222,15 @@ impl Fault {
                 second.latency += behind % BILLION;
             }
             // It has found itself again, but says so only a second later.
-            Kind::Adrift(_) => second.no_satellites = true,
-            Kind::Paused { .. } if during => second.paused = true,
-            Kind::Paused { shortfall, then_stepped } => {
+            FaultKind::Adrift(_) => second.no_satellites = true,
+            FaultKind::Paused { .. } if during => second.paused = true,
+            FaultKind::Paused { shortfall, then_stepped } => {
                 second.time_lost = (self.last + 1 - self.first) * BILLION - shortfall;
                 if then_stepped {
                     second.step = Some((random.i64(0..970 * MILLISECOND), second.time_lost));
                 }
             }
-            Kind::Wander(ppb) => {
+            FaultKind::Wander(ppb) => {
                 let progress = (index - self.first) as f64 / (self.last - self.first).max(1) as f64;
                 second.wander_ppb = (ppb as f64 * (std::f64::consts::PI * progress).sin()).round() as i64;
             }

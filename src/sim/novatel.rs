@@ -203,7 +203,7 @@ impl Model for Novatel {
         if std::mem::take(&mut self.version_due) {
             bytes.extend(self.version_log());
         }
-        if !second.utc_unknown && !second.defer_leap_news && std::mem::take(&mut self.leap_log_due) {
+        if !second.utc_unknown && !second.defer_leap_notice && std::mem::take(&mut self.leap_log_due) {
             bytes.extend(self.leap_log(second));
         }
         bytes

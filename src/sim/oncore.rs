@@ -374,7 +374,7 @@ impl Model for Oncore {
         }
         let surveying = self.survey(second);
         let mut replies: Vec<_> =
-            self.replies.extract_if(.., |(name, _)| !(second.defer_leap_news && name == b"Gj")).collect();
+            self.replies.extract_if(.., |(name, _)| !(second.defer_leap_notice && name == b"Gj")).collect();
         if self.variant == Variant::M12M {
             replies.reverse();
         }

@@ -1,8 +1,8 @@
 //! One true second, and whatever is staged in it. Times are in ns unless named otherwise.
 
-use crate::time::{Civil, DAY, Leap, LeapFlag};
+use crate::time::{Civil, DAY, Leap, LeapFlag, Nanos};
 
-pub const BILLION: i64 = 1_000_000_000;
+pub const BILLION: i64 = Nanos::SECOND.0;
 
 /// What the calendar truly does.
 #[derive(Clone, Copy, Debug)]
@@ -55,7 +55,7 @@ pub struct Second {
     pub lose_time_message: bool,
     pub lose_traim_message: bool,
     /// Questions about leap seconds are answered later.
-    pub defer_leap_news: bool,
+    pub defer_leap_notice: bool,
     /// Bytes sent ahead of the messages.
     pub prefix: Vec<u8>,
     /// How many bytes are garbled.

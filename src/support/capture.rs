@@ -18,14 +18,14 @@ struct TooLarge;
 
 /// How the bytes were saved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum CaptureForm {
     Binary,
     Text,
     Dump,
 }
 
 pub struct Capture<'a> {
-    pub form: Form,
+    pub form: CaptureForm,
     /// What the receiver sent.
     pub bytes: Box<dyn Read + 'a>,
 }
@@ -42,14 +42,14 @@ impl<'a> Capture<'a> {
         let sample = text::decode(start);
         let controls = sample.chars().filter(|c| c.is_control() && !c.is_whitespace()).count();
         if controls * CHARACTERS_PER_CONTROL > sample.len() {
-            return Ok(Self { form: Form::Binary, bytes: Box::new(input) });
+            return Ok(Self { form: CaptureForm::Binary, bytes: Box::new(input) });
         }
         // A capture can begin as UTF-16 does, so ask for more than that.
         let is_utf16 = text::is_utf16(start) && controls == 0 && start.contains(&0);
         if !is_utf16 && !Dump::parse(&sample).is_convincing() {
             // Noise from a wrong baud rate can lack control characters, but is seldom mostly ASCII.
             let is_mostly_ascii = start.iter().filter(|byte| !byte.is_ascii()).count() * 4 <= start.len();
-            let form = if is_mostly_ascii { Form::Text } else { Form::Binary };
+            let form = if is_mostly_ascii { CaptureForm::Text } else { CaptureForm::Binary };
             return Ok(Self { form, bytes: Box::new(input) });
         }
         let mut saved = Vec::new();
@@ -63,13 +63,16 @@ impl<'a> Capture<'a> {
     fn of_text(text: &str) -> Self {
         let dump = Dump::parse(text);
         if !dump.is_convincing() {
-            return Self { form: Form::Text, bytes: Box::new(Cursor::new(text.replace('\n', "\r\n").into_bytes())) };
+            return Self {
+                form: CaptureForm::Text,
+                bytes: Box::new(Cursor::new(text.replace('\n', "\r\n").into_bytes())),
+            };
         }
         if let Some(first) = dump.unread_lines.first() {
             let count = dump.unread_lines.len();
             log::warn!("{count} lines of the dump were not understood and are left out; the first is line {first}");
         }
-        Self { form: Form::Dump, bytes: Box::new(Cursor::new(dump.bytes)) }
+        Self { form: CaptureForm::Dump, bytes: Box::new(Cursor::new(dump.bytes)) }
     }
 }
 
@@ -80,12 +83,12 @@ mod tests {
     #[test]
     fn text_is_told_from_noise() {
         for (saved, expected) in [
-            (&b"Dear all,\nhere is my log\n"[..], Form::Text),
-            (b"h\0i\0 \0a\0l\0l\0", Form::Text),
-            (b"40 40 47 65", Form::Dump),
-            (&[&b"40 40 47 65\n".repeat(50)[..], b"\0"].concat(), Form::Dump),
-            (b"\x80\x00\xf8x\x80", Form::Binary),
-            (b"\xf8x\xfe\xe0\xfcf", Form::Binary),
+            (&b"Dear all,\nhere is my log\n"[..], CaptureForm::Text),
+            (b"h\0i\0 \0a\0l\0l\0", CaptureForm::Text),
+            (b"40 40 47 65", CaptureForm::Dump),
+            (&[&b"40 40 47 65\n".repeat(50)[..], b"\0"].concat(), CaptureForm::Dump),
+            (b"\x80\x00\xf8x\x80", CaptureForm::Binary),
+            (b"\xf8x\xfe\xe0\xfcf", CaptureForm::Binary),
         ] {
             assert_eq!(Capture::open(saved).unwrap().form, expected, "{saved:?}");
         }

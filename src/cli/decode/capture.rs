@@ -1,7 +1,7 @@
 //! Gives each frame of a capture to its family's decoder. A capture may hold several families' frames.
 
 use crate::receiver::decoding::{Decoded, Decoder};
-use crate::receiver::{self, FAMILIES, Family, Frame, FrameCounts, Framer, Heard, Kind};
+use crate::receiver::{self, FAMILIES, Family, Frame, FrameCounts, FrameKind, Framer, Heard};
 use crate::time::Monotonic;
 
 /// A capture has no arrival times.
@@ -62,13 +62,15 @@ impl CaptureDecoder {
 
 fn protocol_heard(frame: Frame) -> Heard {
     match frame.kind {
-        Kind::Tsip => Heard::Tsip,
-        Kind::Message => Heard::Receiver,
-        Kind::Sentence if receiver::is_nmea(frame) => Heard::Nmea,
-        Kind::Sentence if FAMILIES.iter().any(|family| family.owns(frame) && family.recognise(frame).is_some()) => {
+        FrameKind::Tsip => Heard::Tsip,
+        FrameKind::Message => Heard::Receiver,
+        FrameKind::Sentence if receiver::is_nmea(frame) => Heard::Nmea,
+        FrameKind::Sentence
+            if FAMILIES.iter().any(|family| family.owns(frame) && family.recognise(frame).is_some()) =>
+        {
             Heard::Receiver
         }
-        Kind::Sentence | Kind::Prompt | Kind::Remark => Heard::Nothing,
+        FrameKind::Sentence | FrameKind::Prompt | FrameKind::Remark => Heard::Nothing,
     }
 }
 

@@ -9,7 +9,7 @@ use super::output;
 use crate::cli::{Outcome, in_file, remark};
 use crate::pairing::Reason;
 use crate::receiver::{FrameCounts, Heard};
-use crate::support::capture::{Capture, Form};
+use crate::support::capture::{Capture, CaptureForm};
 use crate::time::Era;
 
 /// In bytes.
@@ -34,7 +34,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     };
     let Capture { form, bytes } = Capture::open(input).map_err(in_file(&args.file))?;
     // Pasted text often lacks its last line end.
-    let last_line_end: &[u8] = if form == Form::Text { b"\n" } else { b"" };
+    let last_line_end: &[u8] = if form == CaptureForm::Text { b"\n" } else { b"" };
     let mut input = bytes.chain(last_line_end);
     let mut out = BufWriter::new(out);
     let mut decoder = CaptureDecoder::default();
@@ -68,14 +68,16 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     Ok(0)
 }
 
-fn likely_cause(form: Form, bad_checksums: u64) -> &'static str {
+fn likely_cause(form: CaptureForm, bad_checksums: u64) -> &'static str {
     match form {
-        Form::Binary => "Was it captured at the right baud rate, with the port in raw mode?",
-        Form::Text | Form::Dump if bad_checksums > 0 => {
+        CaptureForm::Binary => "Was it captured at the right baud rate, with the port in raw mode?",
+        CaptureForm::Text | CaptureForm::Dump if bad_checksums > 0 => {
             "Some begin, but fail their checksums. Were lines lost, wrapped or edited when it was copied?"
         }
-        Form::Text => "It is text in no form that decode knows. Give the raw bytes, or what `xxd` makes of them.",
-        Form::Dump => {
+        CaptureForm::Text => {
+            "It is text in no form that decode knows. Give the raw bytes, or what `xxd` makes of them."
+        }
+        CaptureForm::Dump => {
             "It was read as a dump. If it is one, it holds no whole message; try a longer one, or the raw bytes."
         }
     }

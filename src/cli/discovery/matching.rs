@@ -16,7 +16,7 @@ const FEWEST_EDGES: usize = 3;
 const INTERVAL_TOLERANCE: Nanos = Nanos::millis(20);
 
 #[derive(Clone, Debug, Default)]
-pub struct Input {
+pub struct WatchedInput {
     /// As the `pps` setting would have it.
     pub name: String,
     /// In order of time.
@@ -24,7 +24,7 @@ pub struct Input {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Pulse {
+pub struct MatchedPulse {
     pub name: String,
     pub slope: Slope,
     /// `None` if only one edge is captured.
@@ -35,7 +35,7 @@ pub struct Pulse {
     pub usual_width: Option<Nanos>,
 }
 
-impl Pulse {
+impl MatchedPulse {
     /// It has been stretched or set otherwise, or is another device's.
     pub fn has_unusual_width(&self) -> bool {
         self.width.zip(self.usual_width).is_some_and(|(width, usual)| (width - usual).0.abs() > INTERVAL_TOLERANCE.0)
@@ -43,8 +43,8 @@ impl Pulse {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Fit {
-    Fits(Pulse),
+pub enum InputMatch {
+    Fits(MatchedPulse),
     Silent,
     NotOnceASecond,
     OutOfStep,
@@ -52,7 +52,7 @@ pub enum Fit {
     OnlyTheEnd(Slope),
 }
 
-impl Input {
+impl WatchedInput {
     fn times(&self, slope: Slope) -> Vec<Monotonic> {
         self.edges.iter().filter(|&&(_, own)| own == slope).map(|&(at, _)| at).collect()
     }
@@ -83,30 +83,30 @@ impl Input {
     }
 
     /// `given` is an edge that the operator has named. It settles only what the pulse's shape leaves open.
-    pub fn fit(&self, reports: &[Report], given: Option<Slope>) -> Fit {
+    pub fn fit(&self, reports: &[Report], given: Option<Slope>) -> InputMatch {
         if self.edges.is_empty() {
-            return Fit::Silent;
+            return InputMatch::Silent;
         }
         let mut starts = vec![Slope::Assert, Slope::Clear];
         starts.retain(|&slope| self.is_once_a_second(slope));
-        let Some(&first) = starts.first() else { return Fit::NotOnceASecond };
+        let Some(&first) = starts.first() else { return InputMatch::NotOnceASecond };
         let has_one_edge = self.times(first.other()).is_empty();
         let ends_the_pulse = |slope: Slope| self.width(slope.other()).is_some_and(|width| width <= WIDEST_PULSE);
         starts.retain(|&slope| !ends_the_pulse(slope));
         if starts.is_empty() {
-            return Fit::NotOnceASecond;
+            return InputMatch::NotOnceASecond;
         }
         if let Some(report) = reports.last() {
             let longest = report.shape.longest_latency;
             starts.retain(|&slope| self.delay(slope, reports).is_some_and(|delay| delay <= longest));
         }
         let slope = match (&starts[..], given) {
-            ([], _) if has_one_edge && self.delay(first, reports).is_some() => return Fit::OnlyTheEnd(first),
-            ([], _) => return Fit::OutOfStep,
+            ([], _) if has_one_edge && self.delay(first, reports).is_some() => return InputMatch::OnlyTheEnd(first),
+            ([], _) => return InputMatch::OutOfStep,
             (&[slope], _) | (_, Some(slope)) => slope,
-            (_, None) => return Fit::EitherEdge,
+            (_, None) => return InputMatch::EitherEdge,
         };
-        Fit::Fits(Pulse {
+        InputMatch::Fits(MatchedPulse {
             name: self.name.clone(),
             slope,
             width: self.width(slope),
@@ -122,16 +122,19 @@ fn median(mut values: Vec<Nanos>) -> Option<Nanos> {
 }
 
 /// The one input that could be the receiver's. Of several, takes the `configured` one.
-pub fn choose(fits: &[(String, Fit)], configured: Option<&str>) -> Result<Pulse, DiscoveryError> {
-    let could_be_it = |fit: &Fit| matches!(fit, Fit::Fits(_) | Fit::EitherEdge | Fit::OnlyTheEnd(_));
+pub fn choose(fits: &[(String, InputMatch)], configured: Option<&str>) -> Result<MatchedPulse, DiscoveryError> {
+    let could_be_it =
+        |fit: &InputMatch| matches!(fit, InputMatch::Fits(_) | InputMatch::EitherEdge | InputMatch::OnlyTheEnd(_));
     let mut candidates: Vec<_> = fits.iter().filter(|(_, fit)| could_be_it(fit)).collect();
     if let Some(&chosen) = candidates.iter().find(|(name, _)| Some(name.as_str()) == configured) {
         candidates = vec![chosen];
     }
     match candidates[..] {
         [] => Err(DiscoveryError::NoPulse),
-        [(_, Fit::Fits(pulse))] => Ok(pulse.clone()),
-        [(name, Fit::OnlyTheEnd(slope))] => Err(DiscoveryError::OnlyTheEnd { name: name.clone(), captured: *slope }),
+        [(_, InputMatch::Fits(pulse))] => Ok(pulse.clone()),
+        [(name, InputMatch::OnlyTheEnd(slope))] => {
+            Err(DiscoveryError::OnlyTheEnd { name: name.clone(), captured: *slope })
+        }
         [(name, _)] => Err(DiscoveryError::EitherEdge(name.clone())),
         _ => Err(DiscoveryError::SeveralPulses(candidates.iter().map(|(name, _)| name.clone()).collect())),
     }
@@ -149,7 +152,7 @@ mod tests {
     }
 
     /// Messages 60 ms after each of five seconds, from a receiver that may take 750 ms.
-    fn fit(pattern: &[(i64, Slope)], given: Option<Slope>) -> Fit {
+    fn fit(pattern: &[(i64, Slope)], given: Option<Slope>) -> InputMatch {
         let report = |second| Report {
             arrived: at(second, 60),
             label: Label::OutOfRange,
@@ -162,11 +165,11 @@ mod tests {
             answers: true,
         };
         let edges = (0..5).flat_map(|second| pattern.iter().map(move |&(millis, slope)| (at(second, millis), slope)));
-        Input { name: "a".into(), edges: edges.collect() }.fit(&(0..5).map(report).collect::<Vec<_>>(), given)
+        WatchedInput { name: "a".into(), edges: edges.collect() }.fit(&(0..5).map(report).collect::<Vec<_>>(), given)
     }
 
-    fn fits(slope: Slope, width_ms: Option<i64>) -> Fit {
-        Fit::Fits(Pulse {
+    fn fits(slope: Slope, width_ms: Option<i64>) -> InputMatch {
+        InputMatch::Fits(MatchedPulse {
             name: "a".into(),
             slope,
             width: width_ms.map(Nanos::millis),
@@ -177,16 +180,16 @@ mod tests {
 
     #[test]
     fn the_edge_comes_from_the_width_and_the_messages() {
-        let cases: [(&[(i64, Slope)], Fit); 9] = [
+        let cases: [(&[(i64, Slope)], InputMatch); 9] = [
             (&[(0, Assert), (200, Clear)], fits(Assert, Some(200))),
             (&[(0, Clear), (200, Assert)], fits(Clear, Some(200))),
             (&[(0, Clear), (1, Assert)], fits(Clear, Some(1))),
             (&[(0, Assert)], fits(Assert, None)),
-            (&[(200, Assert)], Fit::OnlyTheEnd(Assert)),
-            (&[(150, Assert), (350, Clear)], Fit::OutOfStep),
-            (&[(0, Assert), (500, Clear)], Fit::EitherEdge),
-            (&[(0, Assert), (100, Clear), (500, Assert), (600, Clear)], Fit::NotOnceASecond),
-            (&[], Fit::Silent),
+            (&[(200, Assert)], InputMatch::OnlyTheEnd(Assert)),
+            (&[(150, Assert), (350, Clear)], InputMatch::OutOfStep),
+            (&[(0, Assert), (500, Clear)], InputMatch::EitherEdge),
+            (&[(0, Assert), (100, Clear), (500, Assert), (600, Clear)], InputMatch::NotOnceASecond),
+            (&[], InputMatch::Silent),
         ];
         for (pattern, expected) in cases {
             assert_eq!(fit(pattern, None), expected, "{pattern:?}");
@@ -196,7 +199,7 @@ mod tests {
     #[test]
     fn a_width_that_is_not_the_receivers_is_noticed() {
         let is_unusual =
-            |end| matches!(fit(&[(0, Assert), (end, Clear)], None), Fit::Fits(it) if it.has_unusual_width());
+            |end| matches!(fit(&[(0, Assert), (end, Clear)], None), InputMatch::Fits(it) if it.has_unusual_width());
         assert!(is_unusual(100) && !is_unusual(203));
     }
 
@@ -209,10 +212,10 @@ mod tests {
     #[test]
     fn two_candidates_are_never_guessed_between() {
         let with = |other| [("a".to_owned(), fits(Assert, None)), ("b".to_owned(), other)];
-        for other in [fits(Clear, Some(200)), Fit::EitherEdge, Fit::OnlyTheEnd(Assert)] {
+        for other in [fits(Clear, Some(200)), InputMatch::EitherEdge, InputMatch::OnlyTheEnd(Assert)] {
             assert!(matches!(choose(&with(other.clone()), None), Err(DiscoveryError::SeveralPulses(_))));
             assert_eq!(choose(&with(other), Some("a")).unwrap().slope, Assert);
         }
-        assert_eq!(choose(&with(Fit::Silent), Some("b")).unwrap().name, "a");
+        assert_eq!(choose(&with(InputMatch::Silent), Some("b")).unwrap().name, "a");
     }
 }

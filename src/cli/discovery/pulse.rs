@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::DiscoveryError;
 use super::host::{Host, WatchedSource};
-use super::matching::{self, Fit, Input, Pulse};
+use super::matching::{self, InputMatch, MatchedPulse, WatchedInput};
 use super::operator::Operator;
 use super::ports::is_same_file;
 use super::receivers::FoundReceiver;
@@ -42,12 +42,12 @@ pub struct PulseSearch<'a> {
 /// One spell's findings.
 struct Seen {
     has_messages: bool,
-    fits: Vec<(String, Fit)>,
+    fits: Vec<(String, InputMatch)>,
 }
 
 impl PulseSearch<'_> {
     /// If the receiver sends no time and may not be changed, the pulse is judged by its shape alone, and has no `delay`.
-    pub fn run(&self, host: &dyn Host, operator: &mut Operator) -> Result<Pulse, DiscoveryError> {
+    pub fn run(&self, host: &dyn Host, operator: &mut Operator) -> Result<MatchedPulse, DiscoveryError> {
         operator.tell("Looking for its pulse.")?;
         let devices = host.pps_devices();
         let may_set_up = self.may_change_receiver && !self.settings.receiver.passive;
@@ -152,7 +152,7 @@ impl PulseSearch<'_> {
         }
         let mut fits = Vec::new();
         for (name, source) in sources {
-            let input = Input { name: name.clone(), edges: edges_since(source, started)? };
+            let input = WatchedInput { name: name.clone(), edges: edges_since(source, started)? };
             fits.push((name.clone(), input.fit(&reports, self.edge)));
         }
         Ok(Seen { has_messages: !reports.is_empty(), fits })
@@ -222,9 +222,9 @@ pub fn usual_name(name: &str, devices: &[Device]) -> String {
     devices.iter().find(is_meant).map_or(name.into(), |device| stable_name(device, devices))
 }
 
-fn describe(fit: &Fit) -> String {
+fn describe(fit: &InputMatch) -> String {
     match fit {
-        Fit::Fits(pulse) => {
+        InputMatch::Fits(pulse) => {
             let edge = pulse.slope.name();
             let shape = match pulse.width {
                 Some(width) => format!("a pulse of {} starts at the {edge} edge", Nanos::micros(width.0 / 1_000)),
@@ -235,11 +235,11 @@ fn describe(fit: &Fit) -> String {
                 None => format!("{shape}; there is no time message to check it against"),
             }
         }
-        Fit::Silent => "silent".into(),
-        Fit::NotOnceASecond => "edges, but not once a second".into(),
-        Fit::OutOfStep => "a pulse, but out of step with the messages".into(),
-        Fit::EitherEdge => "a square wave".into(),
-        Fit::OnlyTheEnd(slope) => {
+        InputMatch::Silent => "silent".into(),
+        InputMatch::NotOnceASecond => "edges, but not once a second".into(),
+        InputMatch::OutOfStep => "a pulse, but out of step with the messages".into(),
+        InputMatch::EitherEdge => "a square wave".into(),
+        InputMatch::OnlyTheEnd(slope) => {
             format!("the {} edge comes once a second, but too long before the message", slope.name())
         }
     }

@@ -28,7 +28,7 @@ pub struct FoundReceiver {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Round {
+enum Attempt {
     Listen,
     Ask,
     LeaveNmea,
@@ -57,7 +57,7 @@ pub fn find(
     for round in rounds(settings, may_change_receiver) {
         let mut agreed = Vec::new();
         for (port, heard) in undecided {
-            if round == Round::Listen || operator.agrees(&question(round, &port, heard))? {
+            if round == Attempt::Listen || operator.agrees(&question(round, &port, heard))? {
                 agreed.push(port);
             }
         }
@@ -80,24 +80,26 @@ pub fn find(
     Err(DiscoveryError::NoReceiver)
 }
 
-fn rounds(settings: &ReceiverSettings, may_change_receiver: bool) -> Vec<Round> {
+fn rounds(settings: &ReceiverSettings, may_change_receiver: bool) -> Vec<Attempt> {
     let can_leave_nmea = allowed_families(settings).iter().any(|family| family.leave_nmea(NMEA_BAUD).is_some());
     if settings.passive {
-        vec![Round::Listen]
+        vec![Attempt::Listen]
     } else if may_change_receiver && can_leave_nmea {
-        vec![Round::Listen, Round::Ask, Round::LeaveNmea]
+        vec![Attempt::Listen, Attempt::Ask, Attempt::LeaveNmea]
     } else {
-        vec![Round::Listen, Round::Ask]
+        vec![Attempt::Listen, Attempt::Ask]
     }
 }
 
-fn question(round: Round, port: &Path, heard: Heard) -> String {
+fn question(round: Attempt, port: &Path, heard: Heard) -> String {
     let port = port.display();
     match (round, heard) {
-        (Round::LeaveNmea, Heard::Nmea) => {
+        (Attempt::LeaveNmea, Heard::Nmea) => {
             format!("Switch the receiver on {port} from NMEA to binary? Whatever reads its NMEA will get no more.")
         }
-        (Round::LeaveNmea, _) => format!("A receiver in NMEA mode can be silent. Send {port} the command to leave it?"),
+        (Attempt::LeaveNmea, _) => {
+            format!("A receiver in NMEA mode can be silent. Send {port} the command to leave it?")
+        }
         _ => format!("Ask {port} whether it is a receiver? Another kind of device could misread the bytes."),
     }
 }
@@ -124,7 +126,7 @@ fn choose(mut found: Vec<FoundReceiver>, configured: Option<&Path>) -> Result<Fo
 fn search_together(
     ports: &[PathBuf],
     settings: &ReceiverSettings,
-    round: Round,
+    round: Attempt,
 ) -> Vec<Result<SearchResult, MaintenanceError>> {
     std::thread::scope(|scope| {
         let searches: Vec<_> = ports.iter().map(|port| scope.spawn(move || search(port, settings, round))).collect();
@@ -132,13 +134,13 @@ fn search_together(
     })
 }
 
-fn search(port: &Path, settings: &ReceiverSettings, round: Round) -> Result<SearchResult, MaintenanceError> {
-    let is_writable = round != Round::Listen;
+fn search(port: &Path, settings: &ReceiverSettings, round: Attempt) -> Result<SearchResult, MaintenanceError> {
+    let is_writable = round != Attempt::Listen;
     let mut session = Session::new(Port::open(port, settings.baud.unwrap_or(USUAL_BAUD), is_writable)?);
     let result = match round {
-        Round::Listen => listen(&mut session, settings),
-        Round::Ask => session.find(settings, Probing::QuestionsOnly),
-        Round::LeaveNmea => session.find(settings, Probing::MayLeaveNmea),
+        Attempt::Listen => listen(&mut session, settings),
+        Attempt::Ask => session.find(settings, Probing::QuestionsOnly),
+        Attempt::LeaveNmea => session.find(settings, Probing::MayLeaveNmea),
     };
     session.port.restore();
     result

@@ -44,9 +44,9 @@ fn describe(pin: &Pin) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::device::pulse::phc::driver::Driver;
+    use crate::device::pulse::phc::driver::CardDriver;
 
-    fn findings(driver: Driver, pins: Vec<Pin>) -> Findings {
+    fn findings(driver: CardDriver, pins: Vec<Pin>) -> Findings {
         let mut findings = Findings::default();
         card(&CardFacts { layout: Layout { driver, pins, channels: 1 }, ..CardFacts::default() }, true, &mut findings);
         findings
@@ -55,7 +55,7 @@ mod tests {
     #[test]
     fn lists_the_pins_and_names_the_drivers_habits() {
         let pin = Pin { index: 0, name: "SYNC_OUT".into(), function: PinFunction::Input, channel: 0 };
-        let found = findings(Driver::BroadcomPhy, vec![pin]).0;
+        let found = findings(CardDriver::BroadcomPhy, vec![pin]).0;
         assert!(found.iter().any(|finding| finding.text == "0 (SYNC_OUT) is an input, on channel 0"));
         assert!(found.iter().any(|finding| finding.text.contains("inverter")));
         assert!(found.iter().all(|finding| finding.grade != Failure));
@@ -63,6 +63,6 @@ mod tests {
 
     #[test]
     fn steering_a_time_card_fails() {
-        assert!(findings(Driver::OcpTimeCard, Vec::new()).0.iter().any(|finding| finding.grade == Failure));
+        assert!(findings(CardDriver::OcpTimeCard, Vec::new()).0.iter().any(|finding| finding.grade == Failure));
     }
 }

@@ -56,7 +56,7 @@ pub struct PulseInput {
 #[derive(Debug)]
 pub struct SegmentFacts {
     pub unit: u8,
-    pub listed: Option<shm::Facts>,
+    pub listed: Option<shm::SegmentFacts>,
     pub denied: bool,
 }
 

@@ -18,7 +18,7 @@ use crate::sim::oncore::{Oncore, Variant};
 use crate::sim::{Calendar, Model, Second};
 use crate::time::{Monotonic, Nanos};
 
-const SEGMENT: shm::Facts = shm::Facts { size: 96, owner: 0, mode: 0o600, attached: 1 };
+const SEGMENT: shm::SegmentFacts = shm::SegmentFacts { size: 96, owner: 0, mode: 0o600, attached: 1 };
 
 fn m12() -> Oncore {
     Oncore::new(Variant::M12Timing).holding().with(b"Ha", &[1]).with(b"Hn", &[1]).with(b"Ge", &[1])
@@ -201,9 +201,9 @@ fn chronys_root_only_segment() {
 fn a_segment_that_is_unread_misshapen_or_open_to_all() {
     let with =
         |listed| Facts { segments: vec![SegmentFacts { unit: 2, listed: Some(listed), denied: false }], ..healthy() };
-    assert_names(&with(shm::Facts { attached: 0, ..SEGMENT }), Grade::Failure, "no reader");
-    assert_names(&with(shm::Facts { size: 4096, ..SEGMENT }), Grade::Failure, "4096 bytes");
-    assert_names(&with(shm::Facts { mode: 0o666, ..SEGMENT }), Grade::Warning, "world-writable");
+    assert_names(&with(shm::SegmentFacts { attached: 0, ..SEGMENT }), Grade::Failure, "no reader");
+    assert_names(&with(shm::SegmentFacts { size: 4096, ..SEGMENT }), Grade::Failure, "4096 bytes");
+    assert_names(&with(shm::SegmentFacts { mode: 0o666, ..SEGMENT }), Grade::Warning, "world-writable");
 }
 
 #[test]

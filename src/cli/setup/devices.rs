@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::error::SetupError;
 use super::{Args, toml_text};
 use crate::cli::discovery::host::Host;
-use crate::cli::discovery::matching::Pulse;
+use crate::cli::discovery::matching::MatchedPulse;
 use crate::cli::discovery::operator::Operator;
 use crate::cli::discovery::ports::{self, is_same_file};
 use crate::cli::discovery::pulse::{self, DCD, PulseSearch};
@@ -15,7 +15,7 @@ use crate::daemon::status;
 use crate::device::serial;
 
 #[derive(Debug, Default)]
-pub struct Devices {
+pub struct ChosenDevices {
     /// The keys that must change, with their values in TOML.
     pub keys: Vec<(&'static str, String)>,
     pub notes: Vec<String>,
@@ -28,7 +28,7 @@ pub fn find(
     configured: &Settings,
     host: &dyn Host,
     operator: &mut Operator,
-) -> Result<Devices, SetupError> {
+) -> Result<ChosenDevices, SetupError> {
     let root = host.root();
     let is_configured = |port: &Path| configured.serial.as_ref().is_some_and(|serial| is_same_file(serial, port));
     let running = status::read(&root.join("/run/ppsfeed"));
@@ -39,14 +39,14 @@ pub fn find(
         }
         operator.tell(format!("ppsfeed is already running on {}: {}.", running.serial, running.headline()))?;
         operator.tell("Its devices are kept. To look for them afresh, first run `sudo systemctl stop ppsfeed`.")?;
-        return Ok(Devices { is_running: true, ..Devices::default() });
+        return Ok(ChosenDevices { is_running: true, ..ChosenDevices::default() });
     }
 
     let may_change_receiver = !args.dry_run;
     let candidates = candidates(given, configured, host);
     let preferred = configured.serial.as_deref();
     let receiver = receivers::find(root, &candidates, preferred, &configured.receiver, may_change_receiver, operator)?;
-    let mut devices = Devices::default();
+    let mut devices = ChosenDevices::default();
     if !is_configured(&receiver.port) {
         let name = ports::stable_name(root, &receiver.port);
         devices.keys.push(("serial", toml_text::string(&name.to_string_lossy())));
@@ -87,7 +87,7 @@ fn candidates(given: &Settings, configured: &Settings, host: &dyn Host) -> Vec<P
     ports
 }
 
-fn notes(pulse: &Pulse, port: &Path) -> Vec<String> {
+fn notes(pulse: &MatchedPulse, port: &Path) -> Vec<String> {
     let name = &pulse.name;
     let mut notes = Vec::new();
     if pulse.width.is_none() {

@@ -14,14 +14,14 @@ use crate::support::text;
 const NEW_FILE_MODE: u32 = 0o644;
 
 #[derive(Debug)]
-pub struct Change {
+pub struct FileChange {
     pub path: PathBuf,
     /// `None` if there is no such file.
     pub before: Option<String>,
     pub after: String,
 }
 
-impl Change {
+impl FileChange {
     /// The lines that go, and then those that come.
     pub fn differences(&self) -> Vec<String> {
         let before: Vec<&str> = self.before.as_deref().unwrap_or_default().lines().collect();
@@ -49,7 +49,7 @@ pub fn read(root: Root, path: &Path) -> Result<Option<String>, SetupError> {
     }
 }
 
-pub fn write_all(root: Root, changes: &[Change], operator: &mut Operator) -> Result<(), SetupError> {
+pub fn write_all(root: Root, changes: &[FileChange], operator: &mut Operator) -> Result<(), SetupError> {
     for change in changes {
         if read(root, &change.path)? != change.before {
             return Err(SetupError::ChangedMeanwhile(change.path.clone()));

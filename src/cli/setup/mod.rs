@@ -18,9 +18,9 @@ use super::discovery::operator::{Answers, Operator};
 use super::settings::SettingsArgs;
 use crate::config::{FileError, PACKAGED_FILE, Settings, file};
 use error::SetupError;
-use plan::Plan;
+use plan::SetupPlan;
 use services::Services;
-use time_daemon::{Kind, TimeDaemon};
+use time_daemon::{TimeDaemon, TimeDaemonKind};
 
 #[derive(clap::Args, Default)]
 #[command(after_help = "It needs root. Each file that it changes is first copied to FILE.before-setup.")]
@@ -42,7 +42,7 @@ pub struct Args {
     edge: Option<String>,
     /// The time daemon to feed, where several are installed
     #[arg(long, value_name = "NAME")]
-    time_daemon: Option<Kind>,
+    time_daemon: Option<TimeDaemonKind>,
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
@@ -72,7 +72,7 @@ fn set_up(args: &Args, given: &Settings, host: &dyn Host, operator: &mut Operato
     let time_daemon = TimeDaemon::find(host, args.time_daemon)?;
     let devices = devices::find(args, given, &configured, host, operator)?;
 
-    let plan = Plan::new(host, &configured, devices, time_daemon.as_ref())?;
+    let plan = SetupPlan::new(host, &configured, devices, time_daemon.as_ref())?;
     let services = Services::new(host, &plan, time_daemon.as_ref());
     plan.show(operator)?;
     services.show(operator)?;

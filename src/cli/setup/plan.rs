@@ -3,10 +3,10 @@
 use std::io;
 use std::path::Path;
 
-use super::devices::Devices;
+use super::devices::ChosenDevices;
 use super::error::SetupError;
-use super::files::{self, Change};
-use super::time_daemon::{Kind, TimeDaemon};
+use super::files::{self, FileChange};
+use super::time_daemon::{TimeDaemon, TimeDaemonKind};
 use super::toml_text::{self, append};
 use crate::cli::discovery::host::{Host, Root};
 use crate::cli::discovery::operator::Operator;
@@ -29,17 +29,17 @@ const NTPD_RS_UNIT_FILES: [(&str, &str); 2] = [
 const COMMENT: &str = "# The time from ppsfeed.\n";
 
 #[derive(Debug)]
-pub struct Plan {
-    pub changes: Vec<Change>,
+pub struct SetupPlan {
+    pub changes: Vec<FileChange>,
     pub notes: Vec<String>,
     pub is_running: bool,
 }
 
-impl Plan {
+impl SetupPlan {
     pub fn new(
         host: &dyn Host,
         configured: &Settings,
-        devices: Devices,
+        devices: ChosenDevices,
         daemon: Option<&TimeDaemon>,
     ) -> Result<Self, SetupError> {
         let root = host.root();
@@ -49,7 +49,7 @@ impl Plan {
         }
         let has_output = configured.steer_phc || !configured.shm.is_empty() || !configured.sock.is_empty();
         match daemon {
-            Some(daemon) if daemon.kind == Kind::NtpdRs => plan.feed_ntpd_rs(root, configured, daemon)?,
+            Some(daemon) if daemon.kind == TimeDaemonKind::NtpdRs => plan.feed_ntpd_rs(root, configured, daemon)?,
             Some(daemon) => plan.feed_through_shm(host, configured, daemon)?,
             None => {
                 if !has_output {
@@ -92,7 +92,7 @@ impl Plan {
     fn edit(&mut self, root: Root, path: &Path, edited: impl Fn(&str) -> Option<String>) -> Result<(), SetupError> {
         if !self.changes.iter().any(|change| change.path == path) {
             let before = files::read(root, path)?;
-            self.changes.push(Change { path: path.into(), after: before.clone().unwrap_or_default(), before });
+            self.changes.push(FileChange { path: path.into(), after: before.clone().unwrap_or_default(), before });
         }
         for change in self.changes.iter_mut().filter(|change| change.path == path) {
             change.after = edited(&change.after).ok_or_else(|| SetupError::Uneditable(path.into()))?;
@@ -187,12 +187,14 @@ fn shm_lines(daemon: &TimeDaemon, unit: u8) -> String {
     let [.., last] = REFERENCE_IDS;
     let id = REFERENCE_IDS.into_iter().find(|id| !is_taken(id)).unwrap_or(last);
     match daemon.kind {
-        Kind::Ntpsec => format!("{COMMENT}refclock shm unit {unit} mode 1 refid {id} minpoll 3 maxpoll 3 prefer\n"),
-        Kind::Ntpd => format!(
+        TimeDaemonKind::Ntpsec => {
+            format!("{COMMENT}refclock shm unit {unit} mode 1 refid {id} minpoll 3 maxpoll 3 prefer\n")
+        }
+        TimeDaemonKind::Ntpd => format!(
             "{COMMENT}server 127.127.28.{unit} mode 1 minpoll 3 maxpoll 3 prefer\n\
              fudge 127.127.28.{unit} refid {id} flag1 1\n"
         ),
-        Kind::Chrony | Kind::NtpdRs => format!("{COMMENT}refclock SHM {unit} refid {id} poll 2\n"),
+        TimeDaemonKind::Chrony | TimeDaemonKind::NtpdRs => format!("{COMMENT}refclock SHM {unit} refid {id} poll 2\n"),
     }
 }
 
@@ -222,7 +224,7 @@ fn free_unit(host: &dyn Host, daemon: Option<&TimeDaemon>) -> Result<u8, SetupEr
             return Ok(unit);
         }
     }
-    let daemons = Kind::ALL.into_iter().filter_map(|kind| TimeDaemon::configured(root, kind));
+    let daemons = TimeDaemonKind::ALL.into_iter().filter_map(|kind| TimeDaemon::configured(root, kind));
     let files: Vec<_> = daemons.flat_map(|daemon| daemon.files).collect();
     let first = UNITS_FOR_A_GPSD_DEVICE * gpsd_devices(root).max(1);
     let is_free = |&unit: &u8| {

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use super::error::SetupError;
-use super::plan::Plan;
+use super::plan::SetupPlan;
 use super::time_daemon::TimeDaemon;
 use crate::cli::discovery::host::{Host, Root};
 use crate::cli::discovery::operator::Operator;
@@ -35,7 +35,7 @@ pub struct Services {
 }
 
 impl Services {
-    pub fn new(host: &dyn Host, plan: &Plan, daemon: Option<&TimeDaemon>) -> Self {
+    pub fn new(host: &dyn Host, plan: &SetupPlan, daemon: Option<&TimeDaemon>) -> Self {
         let changes = |is_wanted: fn(&Path) -> bool| plan.changes.iter().any(|change| is_wanted(&change.path));
         let changes_units = changes(|path| path.starts_with("/etc/systemd"));
         let changes_ppsfeed = changes_units || changes(|path| path == Path::new(PACKAGED_FILE));

@@ -7,7 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::termios;
 
-use super::devices::Devices;
+use super::devices::ChosenDevices;
 use super::*;
 use crate::cli::discovery::DiscoveryError;
 use crate::cli::discovery::test_host::TestHost;
@@ -76,7 +76,8 @@ fn configure(host: &TestHost) {
     let plan = || {
         let keys = vec![("serial", "\"/dev/ttyX\"".into()), ("pps", "\"dcd\"".into())];
         let daemon = TimeDaemon::find(host, None).unwrap();
-        Plan::new(host, &settings(host), Devices { keys, ..Devices::default() }, daemon.as_ref()).unwrap()
+        SetupPlan::new(host, &settings(host), ChosenDevices { keys, ..ChosenDevices::default() }, daemon.as_ref())
+            .unwrap()
     };
     let mut operator = Operator { answers: Answers::AlwaysYes, out: &mut io::sink() };
     files::write_all(host.root(), &plan().changes, &mut operator).unwrap();
@@ -294,9 +295,12 @@ fn of_two_time_daemons_only_a_running_or_a_named_one_is_taken() {
     let host = server(&[("chronyd", "chrony"), ("ntpd", "ntp")], &[(CHRONY_CONF, ""), ("/etc/ntp.conf", "")]);
     let kind = |wanted| TimeDaemon::find(&host, wanted).map(|daemon| daemon.unwrap().kind);
     assert!(matches!(kind(None), Err(SetupError::SeveralTimeDaemons(_))));
-    assert!(matches!(kind(Some(Kind::NtpdRs)), Err(SetupError::NotInstalled(_))));
+    assert!(matches!(kind(Some(TimeDaemonKind::NtpdRs)), Err(SetupError::NotInstalled(_))));
     host.commands.replace(vec!["restart ntp".into()]);
-    assert_eq!((kind(None).unwrap(), kind(Some(Kind::Chrony)).unwrap()), (Kind::Ntpd, Kind::Chrony));
+    assert_eq!(
+        (kind(None).unwrap(), kind(Some(TimeDaemonKind::Chrony)).unwrap()),
+        (TimeDaemonKind::Ntpd, TimeDaemonKind::Chrony)
+    );
 }
 
 #[test]

@@ -12,14 +12,14 @@ const DROP_IN: &str = "ppsfeed.conf";
 const MOST_FILES: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Kind {
+pub enum TimeDaemonKind {
     Chrony,
     Ntpsec,
     Ntpd,
     NtpdRs,
 }
 
-impl Kind {
+impl TimeDaemonKind {
     pub const ALL: [Self; 4] = [Self::Chrony, Self::Ntpsec, Self::Ntpd, Self::NtpdRs];
 
     pub fn name(self) -> &'static str {
@@ -66,7 +66,7 @@ impl Kind {
 
 #[derive(Debug)]
 pub struct TimeDaemon {
-    pub kind: Kind,
+    pub kind: TimeDaemonKind,
     pub main_file: PathBuf,
     /// Where ppsfeed's lines go: a file of their own if the daemon reads a folder, or else the main one.
     pub file_for_lines: PathBuf,
@@ -77,13 +77,13 @@ pub struct TimeDaemon {
 
 impl TimeDaemon {
     /// Of several, the `wanted` one, or else the one that is running.
-    pub fn find(host: &dyn Host, wanted: Option<Kind>) -> Result<Option<Self>, SetupError> {
+    pub fn find(host: &dyn Host, wanted: Option<TimeDaemonKind>) -> Result<Option<Self>, SetupError> {
         let root = host.root();
-        let installed = |kind: Kind| Self::configured(root, kind).filter(|_| kind.is_installed(root));
+        let installed = |kind: TimeDaemonKind| Self::configured(root, kind).filter(|_| kind.is_installed(root));
         if let Some(kind) = wanted {
             return installed(kind).map(Some).ok_or(SetupError::NotInstalled(kind.name()));
         }
-        let mut daemons: Vec<Self> = Kind::ALL.into_iter().filter_map(installed).collect();
+        let mut daemons: Vec<Self> = TimeDaemonKind::ALL.into_iter().filter_map(installed).collect();
         if daemons.len() > 1 {
             let names: Vec<&str> = daemons.iter().map(|daemon| daemon.kind.name()).collect();
             daemons.retain(|daemon| daemon.unit.is_some_and(|unit| services::ask(host, "is-active", unit)));
@@ -95,11 +95,11 @@ impl TimeDaemon {
     }
 
     /// Its configuration, whether or not it is still installed.
-    pub fn configured(root: Root, kind: Kind) -> Option<Self> {
+    pub fn configured(root: Root, kind: TimeDaemonKind) -> Option<Self> {
         let main_file = PathBuf::from(kind.main_files().iter().find(|file| root.has(file))?);
         let mut folders = Vec::new();
         let mut paths = vec![main_file.clone()];
-        if kind == Kind::Ntpsec {
+        if kind == TimeDaemonKind::Ntpsec {
             folders.push(main_file.with_file_name("ntp.d"));
             paths.extend(conf_files(root, &folders[0]));
         }

@@ -18,13 +18,13 @@ pub enum ImportError {
 }
 
 /// A key, and its value in TOML.
-type Entry = (&'static str, String);
+type ImportedSetting = (&'static str, String);
 
 #[derive(Debug, Default)]
 pub struct Import {
-    entries: Vec<Entry>,
+    entries: Vec<ImportedSetting>,
     /// In the file, but not used by ntpd. They are written as comments.
-    unused: Vec<Entry>,
+    unused: Vec<ImportedSetting>,
     /// What has no counterpart, or needs the operator's attention.
     pub notes: Vec<Note>,
 }
@@ -69,12 +69,12 @@ pub fn import(text: &str) -> Result<Import, ImportError> {
     Ok(import)
 }
 
-fn given<const N: usize>(entries: [(&'static str, Option<String>); N]) -> Vec<Entry> {
+fn given<const N: usize>(entries: [(&'static str, Option<String>); N]) -> Vec<ImportedSetting> {
     entries.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
 }
 
 /// The position's keys, or why there are none.
-fn position_entries(directives: &Directives, mode: i64) -> Result<Vec<Entry>, Note> {
+fn position_entries(directives: &Directives, mode: i64) -> Result<Vec<ImportedSetting>, Note> {
     if matches!(mode, 2 | 4) {
         return Err(Note::Surveys);
     }

@@ -17,7 +17,7 @@ use std::time::Duration;
 use log::Level;
 
 use coverage::Coverage;
-use request::Request;
+use request::LatencyRequest;
 use schedule::{Schedule, Window};
 
 use crate::device::host_clock;
@@ -81,7 +81,7 @@ impl LowLatency {
     fn start(device: &Path) -> io::Result<Self> {
         let (observations, inbox) = mpsc::sync_channel(BACKLOG);
         let problem = SharedProblem::default();
-        match Request::open(device) {
+        match LatencyRequest::open(device) {
             Ok(request) => {
                 let holder = Holder::new(request, problem.clone());
                 std::thread::Builder::new().name("latency".into()).spawn(move || holder.run(&inbox))?;
@@ -117,14 +117,14 @@ impl LowLatency {
 
 /// The thread's state.
 struct Holder {
-    request: Request,
+    request: LatencyRequest,
     schedule: Schedule,
     coverage: Coverage,
     problem: SharedProblem,
 }
 
 impl Holder {
-    fn new(request: Request, problem: SharedProblem) -> Self {
+    fn new(request: LatencyRequest, problem: SharedProblem) -> Self {
         Self { request, schedule: Schedule::default(), coverage: Coverage::default(), problem }
     }
 

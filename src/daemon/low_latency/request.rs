@@ -23,12 +23,12 @@ pub enum Error {
     Failed { path: PathBuf, source: io::Error },
 }
 
-pub struct Request {
+pub struct LatencyRequest {
     path: PathBuf,
     device: File,
 }
 
-impl Request {
+impl LatencyRequest {
     pub fn open(path: &Path) -> Result<Self, Error> {
         let path = path.to_owned();
         match File::options().write(true).open(&path) {

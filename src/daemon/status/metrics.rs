@@ -11,13 +11,13 @@ use crate::support::text::printable;
 use crate::time::Nanos;
 
 /// The labels, and the value.
-type Series<'a> = (Vec<(&'a str, String)>, f64);
+type MetricSeries<'a> = (Vec<(&'a str, String)>, f64);
 
 #[derive(Default)]
 struct Page(String);
 
 impl Page {
-    fn family<'a>(&mut self, name: &str, help: &str, series: impl IntoIterator<Item = Series<'a>>) {
+    fn family<'a>(&mut self, name: &str, help: &str, series: impl IntoIterator<Item = MetricSeries<'a>>) {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         for (place, (labels, value)) in series.into_iter().enumerate() {
             if place == 0 {
@@ -132,7 +132,8 @@ fn receiver_metrics(page: &mut Page, status: &Status) {
     );
     let signal = |it: &SatelliteSignal| (vec![("satellite", it.satellite.to_string())], f64::from(it.signal));
     // A series may stand only once, though two channels can track one satellite.
-    let by_satellite: BTreeMap<u16, Series> = receiver.signals.iter().map(|it| (it.satellite, signal(it))).collect();
+    let by_satellite: BTreeMap<u16, MetricSeries> =
+        receiver.signals.iter().map(|it| (it.satellite, signal(it))).collect();
     page.family("satellite_signal", "Signal strength, on the receiver's own scale.", by_satellite.into_values());
     page.single("narrow_band", "Whether the receiver tracks in narrow-band mode.", receiver.narrow_band);
     page.named("antenna", "The antenna's state.", "state", receiver.antenna);

@@ -10,7 +10,7 @@ use super::{Plain, checked};
 pub struct SegmentId(pub i32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Facts {
+pub struct SegmentFacts {
     pub size: usize,
     pub owner: u32,
     pub mode: u32,
@@ -35,12 +35,12 @@ impl SegmentId {
         checked(unsafe { libc::shmget(key, size, flags) }).map(Self)
     }
 
-    pub fn facts(self) -> io::Result<Facts> {
+    pub fn facts(self) -> io::Result<SegmentFacts> {
         let mut status = libc::shmid_ds::zeroed();
         // SAFETY: IPC_STAT fills one `shmid_ds`.
         checked(unsafe { libc::shmctl(self.0, libc::IPC_STAT, &raw mut status) })?;
         let mode = status.shm_perm.mode as u64 & 0o777;
-        Ok(Facts {
+        Ok(SegmentFacts {
             size: status.shm_segsz,
             owner: status.shm_perm.uid,
             mode: mode as u32,

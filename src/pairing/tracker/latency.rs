@@ -49,7 +49,7 @@ struct RecentShift {
 }
 
 #[derive(Debug, Default)]
-pub struct Latency {
+pub struct LearntLatency {
     /// The mean size of a residual.
     jitter: f64,
     pulses_averaged: u32,
@@ -62,7 +62,7 @@ pub struct Latency {
     recent_shift: Option<RecentShift>,
 }
 
-impl Latency {
+impl LearntLatency {
     pub fn jitter(&self) -> f64 {
         self.jitter
     }

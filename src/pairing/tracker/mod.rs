@@ -22,11 +22,11 @@ mod shift_watch;
 
 use candidate::{Candidate, Fit};
 pub use latency::LARGEST_SHIFT;
-use latency::Latency;
+use latency::LearntLatency;
 use prediction::{Prediction, Residual};
 pub use pulse::Pulse;
 use scatter::Scatter;
-use shift_watch::{Finding, MeasuredShift, ShiftWatch};
+use shift_watch::{MeasuredShift, ShiftVerdict, ShiftWatch};
 
 use super::{Reason, Withheld, checks};
 use crate::time::{Monotonic, Nanos};
@@ -89,7 +89,7 @@ pub struct PulseTracker {
     candidate_began_shifted: bool,
     /// The pulse has been seen inverted since the prediction was last adopted.
     polarity_in_doubt: bool,
-    latency: Latency,
+    latency: LearntLatency,
     shift_watch: Option<ShiftWatch>,
     scatter: Scatter,
 }
@@ -317,9 +317,9 @@ impl PulseTracker {
 
     fn watch_for_shift(&mut self, pulse: &Pulse) {
         match self.shift_watch.as_mut().map(|watch| watch.add(pulse)) {
-            None | Some(Finding::Undecided) => return,
-            Some(Finding::NoShift) => {}
-            Some(Finding::Shift(shift)) => {
+            None | Some(ShiftVerdict::Undecided) => return,
+            Some(ShiftVerdict::NoShift) => {}
+            Some(ShiftVerdict::Shift(shift)) => {
                 self.latency.note_withheld_shift(shift.size, pulse.top);
                 self.candidate_shift = Some(shift);
             }

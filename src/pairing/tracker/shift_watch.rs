@@ -21,7 +21,7 @@ pub struct ShiftWatch {
     residuals: Vec<f64>,
 }
 
-pub enum Finding {
+pub enum ShiftVerdict {
     Undecided,
     NoShift,
     Shift(MeasuredShift),
@@ -41,25 +41,25 @@ impl ShiftWatch {
     }
 
     /// Takes the withheld pulse and each after it, whether it is believed or not.
-    pub fn add(&mut self, pulse: &Pulse) -> Finding {
+    pub fn add(&mut self, pulse: &Pulse) -> ShiftVerdict {
         let residual = self.prediction.residual(pulse);
         let has_moved = residual.size() > self.tolerance / 2.0;
         let same_way = self.residuals.first().is_none_or(|first| first * residual.on_monotonic > 0.0);
         // A PTP clock stamps with no latency.
         if !has_moved || !same_way || residual.seconds > LONGEST_GAP || pulse.stamped_in_hardware {
-            return Finding::NoShift;
+            return ShiftVerdict::NoShift;
         }
         self.residuals.push(residual.on_monotonic);
         if self.residuals.len() < SHIFT_LASTS as usize {
-            return Finding::Undecided;
+            return ShiftVerdict::Undecided;
         }
         self.residuals.sort_by(f64::total_cmp);
         let median = self.residuals[self.residuals.len() / 2].abs();
         if median > LARGEST_SHIFT.as_f64() {
-            return Finding::NoShift;
+            return ShiftVerdict::NoShift;
         }
         let is_usb_wrap = USB_FRAMES.into_iter().any(|frame| self.is_wrap(median, frame));
-        Finding::Shift(MeasuredShift { size: median, is_usb_wrap })
+        ShiftVerdict::Shift(MeasuredShift { size: median, is_usb_wrap })
     }
 
     fn is_wrap(&self, shift: f64, frame: f64) -> bool {

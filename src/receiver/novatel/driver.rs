@@ -11,8 +11,8 @@ use super::version::{self, ASK_VERSION};
 use super::wire::{EMPTY_LINE, Format};
 use crate::receiver::requests::Request;
 use crate::receiver::{
-    Context, Correction, Discovery, Driver, Echo, Frame, Health, Identity, Integrity, Kind, Label, Output, PulseShape,
-    ReceiverSettings, Report, SetupState,
+    Context, Correction, Discovery, Driver, Echo, Frame, FrameKind, Health, Identity, Integrity, Label, Output,
+    PulseShape, ReceiverSettings, Report, SetupState,
 };
 use crate::time::{Monotonic, Nanos};
 
@@ -106,7 +106,7 @@ impl Driver for NovatelDriver {
     }
 
     fn hear(&mut self, frame: Frame, context: &mut Context) {
-        if frame.kind == Kind::Prompt
+        if frame.kind == FrameKind::Prompt
             && let Some(asked) = self.prompts.heard(context.now)
         {
             context.out.push(Output::Echo(Echo {

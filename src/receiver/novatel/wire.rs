@@ -3,7 +3,7 @@
 use crc::{Algorithm, CRC_32_ISO_HDLC, Crc};
 
 use crate::receiver::sentence::TextForm;
-use crate::receiver::{Frame, Kind, Scan, xor};
+use crate::receiver::{Frame, FrameKind, Scan, xor};
 
 /// The usual CRC-32, but starting from 0 and with no final inversion.
 static CRC: Crc<u32> =
@@ -29,7 +29,7 @@ const LONGEST_OEM4: usize = 32_768;
 const LONGEST_REMARK: usize = 512;
 
 const OEM4_ASCII: TextForm =
-    TextForm { kind: Kind::Message, longest: LONGEST_OEM4, checksum_digits: 8, checksum: crc32 };
+    TextForm { kind: FrameKind::Message, longest: LONGEST_OEM4, checksum_digits: 8, checksum: crc32 };
 
 /// The forms that a NovAtel's output takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,9 +73,9 @@ pub fn scan(bytes: &[u8]) -> Scan {
         [0xAA, 0x44, 0x11, ..] => oem3_binary(bytes),
         [0xAA, 0x44, 0x12 | 0x13, ..] => oem4_binary(bytes),
         [b'#' | b'%', ..] => OEM4_ASCII.scan(bytes),
-        [b'C', ..] => first_match(bytes, Kind::Prompt, &[b"Com0>", b"COM0>"]),
-        [b'[', ..] => first_match(bytes, Kind::Prompt, &[b"[COM0]", b"[USB0]", b"[ICOM0]", b"[AUX]"]),
-        [b'I', ..] => first_match(bytes, Kind::Remark, &[b"Invalid Command Option"]),
+        [b'C', ..] => first_match(bytes, FrameKind::Prompt, &[b"Com0>", b"COM0>"]),
+        [b'[', ..] => first_match(bytes, FrameKind::Prompt, &[b"[COM0]", b"[USB0]", b"[ICOM0]", b"[AUX]"]),
+        [b'I', ..] => first_match(bytes, FrameKind::Remark, &[b"Invalid Command Option"]),
         [b'<', ..] => remark(bytes),
         _ => Scan::Junk,
     }
@@ -96,7 +96,7 @@ fn oem3_binary(bytes: &[u8]) -> Scan {
     }
     match bytes.get(..length) {
         None => Scan::Unfinished,
-        Some(frame) if xor(frame) == 0 => Scan::Whole(Kind::Message, length),
+        Some(frame) if xor(frame) == 0 => Scan::Whole(FrameKind::Message, length),
         Some(_) => Scan::BadChecksum,
     }
 }
@@ -116,11 +116,11 @@ fn oem4_binary(bytes: &[u8]) -> Scan {
     }
     let Some(frame) = bytes.get(..length) else { return Scan::Unfinished };
     let (checked, crc) = frame.split_at(checked_length);
-    if crc == crc32(checked).to_le_bytes() { Scan::Whole(Kind::Message, length) } else { Scan::BadChecksum }
+    if crc == crc32(checked).to_le_bytes() { Scan::Whole(FrameKind::Message, length) } else { Scan::BadChecksum }
 }
 
 /// In a pattern, `0` stands for any digit.
-fn first_match(bytes: &[u8], kind: Kind, patterns: &[&[u8]]) -> Scan {
+fn first_match(bytes: &[u8], kind: FrameKind, patterns: &[&[u8]]) -> Scan {
     let fits = |(&want, &got): (&u8, &u8)| want == got || (want == b'0' && got.is_ascii_digit());
     match patterns.iter().find(|pattern| pattern.iter().zip(bytes).all(fits)) {
         Some(pattern) if pattern.len() <= bytes.len() => Scan::Whole(kind, pattern.len()),
@@ -136,7 +136,7 @@ fn remark(bytes: &[u8]) -> Scan {
     match bytes.get(length) {
         None => Scan::Unfinished,
         // A saved log may have lost its carriage returns.
-        Some(b'\r' | b'\n') if length >= 3 => Scan::Whole(Kind::Remark, length),
+        Some(b'\r' | b'\n') if length >= 3 => Scan::Whole(FrameKind::Remark, length),
         Some(_) => Scan::Junk,
     }
 }

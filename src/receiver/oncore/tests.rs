@@ -6,12 +6,12 @@ use super::message::{AlmanacPage, Message};
 use super::setting::{Datum, GmtOffset, PositionMode, Setting, TraimSetup};
 use super::timescale::Timescale;
 use super::wire::{Id, frame, scan};
-use crate::receiver::{Antenna, Kind, Label, Position, PulseMode, Scan, Solution, xor};
+use crate::receiver::{Antenna, FrameKind, Label, Position, PulseMode, Scan, Solution, xor};
 use crate::support::hex::Dump;
 use crate::time::Civil;
 
 fn decoded(bytes: &[u8]) -> Message {
-    assert_eq!(scan(bytes), Scan::Whole(Kind::Message, bytes.len()));
+    assert_eq!(scan(bytes), Scan::Whole(FrameKind::Message, bytes.len()));
     Message::decode(Id::of(bytes).unwrap(), bytes)
 }
 

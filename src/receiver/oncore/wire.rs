@@ -1,6 +1,6 @@
 //! Oncore frames: `@@`, two letters, a payload, an XOR checksum, CR LF.
 
-use crate::receiver::{Kind, Scan, xor};
+use crate::receiver::{FrameKind, Scan, xor};
 
 /// In bytes: everything in a frame but its payload.
 const OVERHEAD: usize = 7;
@@ -149,7 +149,7 @@ pub fn scan(bytes: &[u8]) -> Scan {
         }
         _ => is_intact(whole),
     };
-    if intact { Scan::Whole(Kind::Message, whole.len()) } else { Scan::BadChecksum }
+    if intact { Scan::Whole(FrameKind::Message, whole.len()) } else { Scan::BadChecksum }
 }
 
 /// A message that is not decoded ends at its usual length, or else at the first CR LF that has a right checksum.
@@ -158,7 +158,7 @@ fn scan_unknown(bytes: &[u8]) -> Scan {
     if let Some(&(_, length)) = UNUSED_MESSAGES.iter().find(|(name, _)| **name == [first, second]) {
         match bytes.get(..length) {
             None => return Scan::Unfinished,
-            Some(whole) if is_intact(whole) => return Scan::Whole(Kind::Message, length),
+            Some(whole) if is_intact(whole) => return Scan::Whole(FrameKind::Message, length),
             Some(_) => {}
         }
     }
@@ -172,7 +172,7 @@ fn scan_unknown(bytes: &[u8]) -> Scan {
             return Scan::Junk;
         }
         if is_intact(candidate) {
-            return Scan::Whole(Kind::Message, length);
+            return Scan::Whole(FrameKind::Message, length);
         }
     }
     if bytes.len() < LONGEST_FRAME { Scan::Unfinished } else { Scan::Junk }

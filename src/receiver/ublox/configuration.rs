@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::keys::{self, Key, Port, Values};
+use super::keys::{self, Key, ReceiverPort, Values};
 use super::legacy;
 use super::message::Message;
 use super::wire::{Id, Payload, frame, poll};
@@ -22,11 +22,11 @@ pub enum Group {
     Pulse,
     SolutionRate,
     JammingMonitor,
-    NoNmea(Port),
+    NoNmea(ReceiverPort),
     /// A message, every second or never.
     Message {
         id: Id,
-        port: Port,
+        port: ReceiverPort,
         on: bool,
     },
 }
@@ -87,7 +87,7 @@ fn wanted_pulse(cable_delay: Nanos) -> Vec<(Key, u32)> {
 }
 
 /// A message that was dropped before keys came in has none. It is filed under a number that no key has.
-fn rate_key(id: Id, port: Port) -> Key {
+fn rate_key(id: Id, port: ReceiverPort) -> Key {
     Key::message_rate(id, port).unwrap_or(Key((port as u32) << 16 | u32::from(id.0)))
 }
 
@@ -95,7 +95,7 @@ fn rate_key(id: Id, port: Port) -> Key {
 pub struct Configuration {
     pub uses_keys: bool,
     /// The port that ppsfeed is on, once the receiver has said.
-    pub port: Option<Port>,
+    pub port: Option<ReceiverPort>,
     values: Values,
     /// The older messages as last read, to be changed and written back.
     payloads: BTreeMap<Id, Vec<u8>>,
@@ -107,12 +107,12 @@ impl Configuration {
         let heard = match message {
             Message::Settings { values } => values.clone(),
             Message::Rates { of, rates } => {
-                Port::ALL.into_iter().map(|port| (rate_key(*of, port), rates[port as usize].into())).collect()
+                ReceiverPort::ALL.into_iter().map(|port| (rate_key(*of, port), rates[port as usize].into())).collect()
             }
             _ => return Values::new(),
         };
         if id == Id::CFG_PRT {
-            let port = Port::numbered(payload.u8(0));
+            let port = ReceiverPort::numbered(payload.u8(0));
             if self.port.is_some() && self.port != port {
                 return Values::new();
             }

@@ -2,7 +2,7 @@
 
 use super::condition::Spoofing;
 use super::configuration::PULSE_WIDTH;
-use super::epochs::{Epochs, Findings, Prediction, Step};
+use super::epochs::{Conclusion, EpochStep, Epochs, HeardTimePulse};
 use super::hold::{Hold, NO_TIME_MODE};
 use super::identity::Version;
 use super::leap::LeapSchedule;
@@ -167,7 +167,7 @@ impl UbloxDriver {
                 }
             }
             Message::TimePulse(pulse) => {
-                self.epochs.add_prediction(Prediction { pulse, arrived, pulse_changes: self.setup.pulse_changes });
+                self.epochs.add_prediction(HeardTimePulse { pulse, arrived, pulse_changes: self.setup.pulse_changes });
             }
             Message::SignalSecurity(security) if security.spoofing == Spoofing::Seen => self.epochs.note_spoofing(),
             Message::LeapEvent(event) => {
@@ -189,11 +189,11 @@ impl UbloxDriver {
     /// Makes this the current epoch. False for a solution between two seconds, which labels no pulse.
     fn enter_epoch(&mut self, time_of_week_ms: u32, arrived: Monotonic, context: &mut Context) -> bool {
         let Some(step) = self.epochs.step_to(time_of_week_ms) else { return false };
-        if step == Step::Same {
+        if step == EpochStep::Same {
             return true;
         }
         self.report(context);
-        if step == Step::Jump {
+        if step == EpochStep::Jump {
             self.setup.suspect_restart();
         }
         self.epochs.begin(time_of_week_ms, arrived);
@@ -244,7 +244,7 @@ impl UbloxDriver {
         // With no reply to time, a backlog that drains slowly could give the first labels, each whole seconds late.
         let may_be_late = settings.passive && self.seconds <= FIRST_SECONDS && self.epochs.is_catching_up();
         let Some(findings) = self.epochs.conclude(settings.traim_limit) else { return };
-        let Findings { arrived, label, mut integrity, prediction } = findings;
+        let Conclusion { arrived, label, mut integrity, prediction } = findings;
         if integrity == Integrity::NoFix && self.monitor.satellites == Some(0) {
             integrity = Integrity::NoSatellites;
         }
@@ -280,7 +280,12 @@ impl UbloxDriver {
         }
     }
 
-    fn setup_state(&self, prediction: Option<Prediction>, settings: &ReceiverSettings, now: Monotonic) -> SetupState {
+    fn setup_state(
+        &self,
+        prediction: Option<HeardTimePulse>,
+        settings: &ReceiverSettings,
+        now: Monotonic,
+    ) -> SetupState {
         if !settings.passive && self.monitor.version.is_none() {
             return if self.version_question.has_failed(now) { SetupState::Unanswered } else { SetupState::Pending };
         }

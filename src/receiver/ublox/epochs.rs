@@ -37,7 +37,7 @@ pub struct Epoch {
 
 /// A TIM-TP, as it was heard.
 #[derive(Clone, Copy, Debug)]
-pub struct Prediction {
+pub struct HeardTimePulse {
     pub pulse: TimePulse,
     pub arrived: Monotonic,
     /// Tells which of the pulse's settings were in force.
@@ -53,18 +53,18 @@ struct GoodSolution {
 }
 
 /// What an epoch's messages come to.
-pub struct Findings {
+pub struct Conclusion {
     pub arrived: Monotonic,
     pub label: Label,
     pub integrity: Integrity,
-    pub prediction: Result<Prediction, NoCorrection>,
+    pub prediction: Result<HeardTimePulse, NoCorrection>,
 }
 
 #[derive(Debug, Default)]
 pub struct Epochs {
     current: Option<Epoch>,
     previous: Option<GoodSolution>,
-    predictions: VecDeque<Prediction>,
+    predictions: VecDeque<HeardTimePulse>,
     /// It is kept until it has been reported, even if the rest of its epoch is lost.
     spoofing_seen: bool,
     /// For how many more epochs NAV-STATUS is waited for. Only it tells of spoofing.
@@ -74,7 +74,7 @@ pub struct Epochs {
 
 /// How a message's time of week stands to the current epoch's.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Step {
+pub enum EpochStep {
     Same,
     Next,
     Jump,
@@ -82,12 +82,12 @@ pub enum Step {
 
 impl Epochs {
     /// `None` for a solution between two seconds.
-    pub fn step_to(&self, time_of_week_ms: u32) -> Option<Step> {
+    pub fn step_to(&self, time_of_week_ms: u32) -> Option<EpochStep> {
         let second = whole_second(time_of_week_ms)?;
         Some(match self.current.map(|epoch| (second - epoch.second_of_week).rem_euclid(WEEK)) {
-            Some(0) => Step::Same,
-            Some(1) => Step::Next,
-            _ => Step::Jump,
+            Some(0) => EpochStep::Same,
+            Some(1) => EpochStep::Next,
+            _ => EpochStep::Jump,
         })
     }
 
@@ -125,11 +125,11 @@ impl Epochs {
         }
     }
 
-    pub fn add_prediction(&mut self, prediction: Prediction) {
+    pub fn add_prediction(&mut self, prediction: HeardTimePulse) {
         if whole_second(prediction.pulse.time_of_week_ms).is_none() {
             return;
         }
-        let name = |kept: &Prediction| (kept.pulse.week, kept.pulse.time_of_week_ms);
+        let name = |kept: &HeardTimePulse| (kept.pulse.week, kept.pulse.time_of_week_ms);
         self.predictions.retain(|kept| name(kept) != name(&prediction));
         self.predictions.truncate(PREDICTIONS_KEPT - 1);
         self.predictions.push_front(prediction);
@@ -156,7 +156,7 @@ impl Epochs {
     }
 
     /// Ends the current epoch, with whatever has come of it.
-    pub fn conclude(&mut self, accuracy_limit: Nanos) -> Option<Findings> {
+    pub fn conclude(&mut self, accuracy_limit: Nanos) -> Option<Conclusion> {
         let epoch = self.unreported()?;
         let solution = epoch.solution?;
         self.current = Some(Epoch { reported: true, ..epoch });
@@ -174,7 +174,7 @@ impl Epochs {
         if integrity == Integrity::Good && self.is_unlocked(prediction.ok(), epoch.arrived) {
             integrity = Integrity::PulseUnlocked;
         }
-        Some(Findings { arrived: epoch.arrived, label, integrity, prediction })
+        Some(Conclusion { arrived: epoch.arrived, label, integrity, prediction })
     }
 
     fn integrity(&self, epoch: &Epoch, solution: &GpsSolution, accuracy_limit: Nanos) -> Integrity {
@@ -192,12 +192,12 @@ impl Epochs {
     }
 
     /// A lock that is gone by the next TIM-TP may have been lost before this pulse.
-    fn is_unlocked(&self, own: Option<Prediction>, arrived: Monotonic) -> bool {
+    fn is_unlocked(&self, own: Option<HeardTimePulse>, arrived: Monotonic) -> bool {
         let latest = self.predictions.front().copied().filter(|latest| arrived - latest.arrived < LAST_SECOND_WITHIN);
         own.into_iter().chain(latest).any(|prediction| !prediction.pulse.locked)
     }
 
-    fn prediction_for(&self, label: Label, arrived: Monotonic) -> Result<Prediction, NoCorrection> {
+    fn prediction_for(&self, label: Label, arrived: Monotonic) -> Result<HeardTimePulse, NoCorrection> {
         let Label::Gps { calendar, gps_minus_utc } = label else { return Err(NoCorrection::PreviousSecond) };
         let is_from_last_second = |heard: Monotonic| (Nanos::ZERO..LAST_SECOND_WITHIN).contains(&(arrived - heard));
         let previous = self
@@ -205,7 +205,7 @@ impl Epochs {
             .filter(|previous| previous.calendar + 1 == calendar && is_from_last_second(previous.arrived))
             .ok_or(NoCorrection::PreviousSecond)?;
         // Another constellation's weeks may be in another era than GPS's.
-        let names_it = |prediction: &&Prediction| {
+        let names_it = |prediction: &&HeardTimePulse| {
             let named = prediction.pulse.calendar(previous.gps_minus_utc);
             named.is_some_and(|named| (named - calendar) % ERA == 0) && is_from_last_second(prediction.arrived)
         };
@@ -218,7 +218,7 @@ impl Epochs {
     }
 }
 
-impl Prediction {
+impl HeardTimePulse {
     pub fn correction(&self, largest_q_err_ps: u32, cable_delay_left: Nanos) -> Correction {
         if self.pulse.q_err_valid && self.pulse.q_err_ps.unsigned_abs() > largest_q_err_ps {
             return Correction::Unknown(NoCorrection::TooLarge);

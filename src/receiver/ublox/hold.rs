@@ -4,7 +4,7 @@ use super::ecef::Ecef;
 use super::identity::Version;
 use super::message::Message;
 use super::retry::{Need, Retry};
-use super::time_mode::{Form, Mode, Survey, TimeMode};
+use super::time_mode::{Mode, PositionForm, Survey, TimeMode};
 use super::wire::{Id, poll};
 use crate::receiver::{Context, Output, Position};
 
@@ -96,7 +96,7 @@ impl Hold {
     }
 
     fn ask_for_mode(&mut self, version: &Version, context: &mut Context) {
-        let forms = Form::candidates(version);
+        let forms = PositionForm::candidates(version);
         self.lacks_time_mode = forms.is_empty() || self.mode_question.has_failed(context.now);
         if self.lacks_time_mode && context.settings.position.is_some() {
             self.log(NO_TIME_MODE.into());
@@ -106,7 +106,7 @@ impl Hold {
         }
     }
 
-    fn send_change(&mut self, command: Vec<u8>, form: Form, context: &mut Context) {
+    fn send_change(&mut self, command: Vec<u8>, form: PositionForm, context: &mut Context) {
         if self.change.take_turn(Need::Optional, context.now) {
             context.out.push(Output::Send(command));
             context.out.push(Output::Send(form.read()));

@@ -17,7 +17,7 @@ use crate::time::{DAY, Nanos, UtcSecond};
 const TIME_BASES: [&str; 6] = ["UTC", "GPS", "GLONASS", "BeiDou", "Galileo", "NavIC"];
 
 #[derive(Default)]
-struct Answers {
+struct Replies {
     monitor: Monitor,
     hold: Hold,
     settings: Values,
@@ -31,7 +31,7 @@ pub fn rows(exchange: &mut Exchange) -> Result<Vec<Row>, MaintenanceError> {
     configuration.uses_keys = version.uses_keys();
     exchange.line.send(&configuration.read(Group::Pulse));
     exchange.line.send(&condition_questions(&version));
-    let mut answers = Answers::default();
+    let mut answers = Replies::default();
     exchange.wait_for(REPLY_WITHIN, |message| {
         answers.hear(message);
         None::<()>
@@ -49,7 +49,7 @@ pub fn rows(exchange: &mut Exchange) -> Result<Vec<Row>, MaintenanceError> {
     Ok(rows)
 }
 
-impl Answers {
+impl Replies {
     fn hear(&mut self, message: Message) {
         self.monitor.hear(&message);
         self.hold.hear(&message);

@@ -3,7 +3,7 @@
 
 use super::identity::Version;
 use super::message::Message;
-use super::time_mode::{Form, Survey};
+use super::time_mode::{PositionForm, Survey};
 use super::wire::{self, Id, poll};
 use crate::receiver::Frame;
 use crate::receiver::inspection::{Explanations, Inspection};
@@ -23,7 +23,7 @@ pub fn condition_questions(version: &Version) -> Vec<u8> {
     if version.has_nav_timels() {
         ids.extend([Id::NAV_TIMELS, Id::SEC_UNIQID]);
     }
-    let forms = Form::candidates(version);
+    let forms = PositionForm::candidates(version);
     if !forms.is_empty() {
         ids.push(Survey::id(version));
     }

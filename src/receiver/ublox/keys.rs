@@ -51,16 +51,16 @@ impl Key {
     pub const SURVEY_SECONDS: Self = Self(0x4003_0010);
     pub const SURVEY_LIMIT: Self = Self(0x4003_0011);
 
-    pub fn nmea_output(port: Port) -> Self {
+    pub fn nmea_output(port: ReceiverPort) -> Self {
         Self(match port {
-            Port::Uart1 => 0x1074_0002,
-            Port::Uart2 => 0x1076_0002,
-            Port::Usb => 0x1078_0002,
+            ReceiverPort::Uart1 => 0x1074_0002,
+            ReceiverPort::Uart2 => 0x1076_0002,
+            ReceiverPort::Usb => 0x1078_0002,
         })
     }
 
     /// How many solutions pass between one of these messages and the next; 0 for never.
-    pub fn message_rate(id: Id, port: Port) -> Option<Self> {
+    pub fn message_rate(id: Id, port: ReceiverPort) -> Option<Self> {
         let on_uart1 = match id {
             Id::TIM_TP => 0x2091_017E,
             Id::NAV_TIMEGPS => 0x2091_0048,
@@ -79,7 +79,7 @@ impl Key {
             Id::NMEA_RMC => 0x2091_00AC,
             _ => return None,
         };
-        Some(Self(on_uart1 + port as u32 - Port::Uart1 as u32))
+        Some(Self(on_uart1 + port as u32 - ReceiverPort::Uart1 as u32))
     }
 
     /// The top hex digit gives the size of the value.
@@ -96,13 +96,13 @@ impl Key {
 
 /// The ports that can appear on a host as a serial port, by the receiver's numbers for them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Port {
+pub enum ReceiverPort {
     Uart1 = 1,
     Uart2 = 2,
     Usb = 3,
 }
 
-impl Port {
+impl ReceiverPort {
     pub const ALL: [Self; 3] = [Self::Uart1, Self::Uart2, Self::Usb];
 
     pub fn numbered(number: u8) -> Option<Self> {

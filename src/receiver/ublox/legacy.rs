@@ -2,7 +2,7 @@
 //!
 //! Each message holds more than ppsfeed sets, so it is read, changed and written back.
 
-use super::keys::{Key, Port, Values};
+use super::keys::{Key, ReceiverPort, Values};
 use super::wire::{Id, Payload};
 
 /// Where a setting lies in a payload.
@@ -45,7 +45,7 @@ fn fields(id: Id, payload: Payload) -> Vec<Field> {
         (Id::CFG_TP5, 32) if payload.u8(0) == FIRST_PULSE => TP5.to_vec(),
         (Id::CFG_RATE, 6) => RATE.to_vec(),
         (Id::CFG_ITFM, 8) => ITFM.to_vec(),
-        (Id::CFG_PRT, 20) => match Port::numbered(payload.u8(0)) {
+        (Id::CFG_PRT, 20) => match ReceiverPort::numbered(payload.u8(0)) {
             Some(port) => vec![field(Key::nmea_output(port), 14, 1, 1)],
             None => Vec::new(),
         },

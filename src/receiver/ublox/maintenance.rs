@@ -3,7 +3,7 @@
 use super::identity::Version;
 use super::info;
 use super::message::Message;
-use super::time_mode::{Form, Mode, SURVEY_SECONDS, Survey, TimeMode};
+use super::time_mode::{Mode, PositionForm, SURVEY_SECONDS, Survey, TimeMode};
 use super::wire::{self, Id, poll};
 use crate::receiver::maintenance::{Line, Maintenance, MaintenanceError, Progress};
 use crate::receiver::{Position, Row};
@@ -74,7 +74,7 @@ impl Exchange<'_> {
     }
 
     fn time_mode(&mut self, version: &Version) -> Result<TimeMode, MaintenanceError> {
-        let questions: Vec<u8> = Form::candidates(version).iter().flat_map(|form| form.read()).collect();
+        let questions: Vec<u8> = PositionForm::candidates(version).iter().flat_map(|form| form.read()).collect();
         let answer = if questions.is_empty() { None } else { self.request(&questions, |message| message.time_mode())? };
         answer.ok_or_else(|| {
             TaskError::NoTimeMode { model: version.model(), firmware: version.firmware_name().to_owned() }.into()
@@ -84,7 +84,7 @@ impl Exchange<'_> {
     /// Sends the command, and reads the mode back until it is as wanted.
     fn set_time_mode(
         &mut self,
-        form: Form,
+        form: PositionForm,
         command: Vec<u8>,
         is_wanted: impl Fn(&TimeMode) -> bool,
     ) -> Result<(), MaintenanceError> {

@@ -1,7 +1,7 @@
 //! Questions whose answers are timed, to show that the line is not running a second late.
 
 use super::configuration::{Configuration, Group};
-use super::keys::{Port, Values};
+use super::keys::{ReceiverPort, Values};
 use super::wire::Id;
 use crate::time::{Monotonic, Nanos};
 
@@ -18,7 +18,7 @@ pub struct Pings {
 }
 
 fn group(subject: usize) -> Group {
-    Group::Message { id: SUBJECTS[subject], port: Port::Uart1, on: false }
+    Group::Message { id: SUBJECTS[subject], port: ReceiverPort::Uart1, on: false }
 }
 
 impl Pings {

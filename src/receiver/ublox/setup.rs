@@ -6,7 +6,7 @@
 
 use super::configuration::{Configuration, Group};
 use super::identity::Version;
-use super::keys::{Key, Port, Values};
+use super::keys::{Key, ReceiverPort, Values};
 use super::message::Message;
 use super::retry::{Need, Retry};
 use super::wire::{Id, Payload, poll};
@@ -35,7 +35,7 @@ const TOLERABLE: [Key; 5] =
     [Key::CABLE_DELAY_NS, Key::PULSE_TIME_BASE, Key::UNLOCKED_PERIOD_US, Key::UNLOCKED_WIDTH_US, Key::LOCKED_WIDTH_US];
 
 #[derive(Debug)]
-struct Progress {
+struct GroupProgress {
     group: Group,
     read: Retry,
     write: Retry,
@@ -45,7 +45,7 @@ struct Progress {
 pub struct Setup {
     pub configuration: Configuration,
     baud: u32,
-    progress: Vec<Progress>,
+    progress: Vec<GroupProgress>,
     port_question: Retry,
     port_question_refused: bool,
     /// The receiver has accepted or refused a command.
@@ -116,7 +116,7 @@ impl Setup {
         self.configuration.uses_keys = version.uses_keys();
         if version.generation() == Some(10) {
             // It has one serial port and no USB, and refuses the question.
-            self.configuration.port = Some(Port::Uart1);
+            self.configuration.port = Some(ReceiverPort::Uart1);
         }
         if self.configuration.port.is_none() && self.port_question.take_turn(Need::Optional, context.now) {
             context.out.push(Output::Send(poll(Id::CFG_PRT)));
@@ -133,7 +133,7 @@ impl Setup {
         if let Some(port) = self.configuration.port {
             // First, to make room for the replies: the factory's NMEA can fill a 9600 baud line.
             groups.push((Group::NoNmea(port), Need::Optional));
-            let is_slow = port != Port::Usb && self.baud <= SLOW_BAUD;
+            let is_slow = port != ReceiverPort::Usb && self.baud <= SLOW_BAUD;
             for &id in self.bulky_messages.iter().filter(|_| is_slow) {
                 if !version.uses_keys() || Key::message_rate(id, port).is_some() {
                     groups.push((Group::Message { id, port, on: false }, Need::Optional));
@@ -157,21 +157,21 @@ impl Setup {
     }
 
     /// The ports on which to switch the messages on.
-    fn ports(&self, now: Monotonic) -> Vec<Port> {
+    fn ports(&self, now: Monotonic) -> Vec<ReceiverPort> {
         let will_not_say = self.port_question_refused || self.port_question.has_failed(now);
         match self.configuration.port {
             Some(port) => vec![port],
             None if !will_not_say => Vec::new(),
-            None if self.configuration.uses_keys => Port::ALL.to_vec(),
+            None if self.configuration.uses_keys => ReceiverPort::ALL.to_vec(),
             // The older command acts on the port that it arrives on, so only its read-back rests on the guess.
-            None => vec![Port::Uart1],
+            None => vec![ReceiverPort::Uart1],
         }
     }
 
     fn advance_group(&mut self, group: Group, need: Need, context: &mut Context) {
         let is_settled_for = group == Group::Pulse && self.settles_for_pulse(context.settings, context.now);
         if self.progress_of(group).is_none() {
-            self.progress.push(Progress { group, read: Retry::default(), write: Retry::default() });
+            self.progress.push(GroupProgress { group, read: Retry::default(), write: Retry::default() });
         }
         let Some(progress) = self.progress.iter_mut().find(|progress| progress.group == group) else { return };
         let Some(differences) = self.configuration.differences(group, context.settings.cable_delay) else {
@@ -195,7 +195,7 @@ impl Setup {
         }
     }
 
-    fn progress_of(&self, group: Group) -> Option<&Progress> {
+    fn progress_of(&self, group: Group) -> Option<&GroupProgress> {
         self.progress.iter().find(|progress| progress.group == group)
     }
 

@@ -27,7 +27,7 @@ pub enum Mode {
 /// How a receiver's time mode is read and set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Form {
+pub enum PositionForm {
     Tmode,
     Tmode2,
     Tmode3,
@@ -36,7 +36,7 @@ pub enum Form {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct TimeMode {
-    pub form: Form,
+    pub form: PositionForm,
     pub mode: Mode,
     /// It counts only in fixed mode.
     pub ecef_cm: Ecef,
@@ -45,9 +45,9 @@ pub struct TimeMode {
 impl TimeMode {
     pub fn decode(id: Id, payload: Payload) -> Option<Self> {
         let (form, mode, is_geodetic) = match (id, payload.len()) {
-            (Id::CFG_TMODE, 28) => (Form::Tmode, payload.u8(0), false),
-            (Id::CFG_TMODE2, 28) => (Form::Tmode2, payload.u8(0), payload.bit(2, 0)),
-            (Id::CFG_TMODE3, 40) => (Form::Tmode3, payload.u8(2), payload.bit(3, 0)),
+            (Id::CFG_TMODE, 28) => (PositionForm::Tmode, payload.u8(0), false),
+            (Id::CFG_TMODE2, 28) => (PositionForm::Tmode2, payload.u8(0), payload.bit(2, 0)),
+            (Id::CFG_TMODE3, 40) => (PositionForm::Tmode3, payload.u8(2), payload.bit(3, 0)),
             _ => return None,
         };
         Self::new(form, mode.into(), is_geodetic, payload.three_i32(4))
@@ -57,17 +57,17 @@ impl TimeMode {
         let is_geodetic = *values.get(&Key::POSITION_IS_GEODETIC)? == 1;
         let keys = if is_geodetic { Key::POSITION_GEODETIC } else { Key::POSITION_ECEF };
         let [first, second, third] = keys.map(|key| values.get(&key).map(|value| value.cast_signed()));
-        Self::new(Form::Keys, *values.get(&Key::TIME_MODE)?, is_geodetic, [first?, second?, third?])
+        Self::new(PositionForm::Keys, *values.get(&Key::TIME_MODE)?, is_geodetic, [first?, second?, third?])
     }
 
-    fn new(form: Form, mode: u32, is_geodetic: bool, coordinates: [i32; 3]) -> Option<Self> {
+    fn new(form: PositionForm, mode: u32, is_geodetic: bool, coordinates: [i32; 3]) -> Option<Self> {
         let mode = [Mode::Off, Mode::Survey, Mode::Fixed].into_iter().find(|&known| known as u32 == mode)?;
         let ecef_cm = if is_geodetic { Ecef::from_geodetic(coordinates) } else { Ecef(coordinates) };
         Some(Self { form, mode, ecef_cm })
     }
 }
 
-impl Form {
+impl PositionForm {
     /// The forms that this firmware may have. Plain firmware has none.
     pub fn candidates(version: &Version) -> &'static [Self] {
         if version.is_plain() {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::receiver::{Kind, Scan};
+use crate::receiver::{FrameKind, Scan};
 
 pub const SYNC: [u8; 2] = [0xB5, 0x62];
 const HEADER_BYTES: usize = 6;
@@ -79,7 +79,7 @@ pub fn scan(bytes: &[u8]) -> Scan {
     }
     let Some(frame) = bytes.get(..HEADER_BYTES + payload_length + CHECK_BYTES) else { return Scan::Unfinished };
     let (body, check) = frame[SYNC.len()..].split_at(frame.len() - SYNC.len() - CHECK_BYTES);
-    if check == checksum(body) { Scan::Whole(Kind::Message, frame.len()) } else { Scan::BadChecksum }
+    if check == checksum(body) { Scan::Whole(FrameKind::Message, frame.len()) } else { Scan::BadChecksum }
 }
 
 /// The id and the payload of a frame that has passed its checksum. `None` for another protocol's.

@@ -25,7 +25,7 @@ pub struct Tick {
     pub date: Option<String>,
 }
 
-pub struct Axis {
+pub struct ChartAxis {
     low: f64,
     high: f64,
     logarithmic: bool,
@@ -33,7 +33,7 @@ pub struct Axis {
     pub ticks: Vec<Tick>,
 }
 
-impl Axis {
+impl ChartAxis {
     /// From 0 at the low end to 1 at the high end.
     pub fn share(&self, value: f64) -> f64 {
         let scale = |value: f64| if self.logarithmic { value.log10() } else { value };
@@ -140,7 +140,7 @@ pub fn trimmed(value: f64) -> String {
 mod tests {
     use super::*;
 
-    fn labels(axis: &Axis) -> Vec<&str> {
+    fn labels(axis: &ChartAxis) -> Vec<&str> {
         axis.ticks.iter().map(|tick| tick.label.as_str()).collect()
     }
 
@@ -148,10 +148,10 @@ mod tests {
     fn times_fall_on_round_utc_and_satellites_on_whole_numbers() {
         // 2027-01-15T08:00:00Z.
         let start = 1_800_000_000;
-        let hour = Axis::utc(start + 4..=start + 3_500);
+        let hour = ChartAxis::utc(start + 4..=start + 3_500);
         assert_eq!(labels(&hour), ["08:10", "08:20", "08:30", "08:40", "08:50"]);
         assert_eq!(hour.title, "UTC, 2027-01-15");
-        assert_eq!(labels(&Axis::utc(start..=start + 5 * DAY)), ["01-16", "01-17", "01-18", "01-19", "01-20"]);
-        assert_eq!(labels(&Axis::whole_numbers("", 0.0, 2.0)), ["0", "1", "2"]);
+        assert_eq!(labels(&ChartAxis::utc(start..=start + 5 * DAY)), ["01-16", "01-17", "01-18", "01-19", "01-20"]);
+        assert_eq!(labels(&ChartAxis::whole_numbers("", 0.0, 2.0)), ["0", "1", "2"]);
     }
 }

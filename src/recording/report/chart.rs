@@ -3,7 +3,7 @@
 //! A chart is as wide as the page. Labels are placed by percentage and keep their size, and the data is drawn in a
 //! square of `GRID` units that stretches to fit. `page.html` has the styles.
 
-use super::axis::Axis;
+use super::axis::ChartAxis;
 
 const GRID: f64 = 2_000.0;
 /// A long series is summed up within each of this many columns.
@@ -44,15 +44,15 @@ impl Ink {
 }
 
 pub struct Chart<'a> {
-    x: &'a Axis,
-    y: Axis,
+    x: &'a ChartAxis,
+    y: ChartAxis,
     /// In pixels.
     height: u32,
     paths: String,
 }
 
 impl<'a> Chart<'a> {
-    pub fn new(x: &'a Axis, y: Axis, height: u32) -> Self {
+    pub fn new(x: &'a ChartAxis, y: ChartAxis, height: u32) -> Self {
         Self { x, y, height, paths: String::new() }
     }
 

@@ -9,7 +9,7 @@ mod stability;
 mod stretch;
 mod summary;
 
-use axis::Axis;
+use axis::ChartAxis;
 use chart::{Chart, Ink, Point};
 use html::{escape, section, table};
 pub use series::{Series, TooLong};
@@ -50,7 +50,7 @@ pub fn page(names: &[String], mut series: Series, totals: &Totals) -> String {
     };
     let mut page = format!("{HEAD}<h1>ppsfeed report: {}</h1>\n{}\n", escape(&name), summary(&series, &trends, totals));
     if let Some(span) = series.span.clone() {
-        let time = Axis::utc(span);
+        let time = ChartAxis::utc(span);
         page += &series.outages.section(series.worst_date_source);
         page += &withheld(&series, &time);
         if !series.stretches.is_empty() {
@@ -74,19 +74,19 @@ fn extent(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
 }
 
 /// There must be a point.
-fn nanosecond_axis(points: impl Iterator<Item = Point> + Clone) -> Axis {
+fn nanosecond_axis(points: impl Iterator<Item = Point> + Clone) -> ChartAxis {
     let (low, high) = extent(points.map(|point| point.y));
-    Axis::nanoseconds(low.min(-1.0), high.max(1.0))
+    ChartAxis::nanoseconds(low.min(-1.0), high.max(1.0))
 }
 
-fn withheld(series: &Series, time: &Axis) -> String {
+fn withheld(series: &Series, time: &ChartAxis) -> String {
     if series.withheld.is_empty() {
         return String::new();
     }
     let mut body = String::new();
     let mut rows = Vec::new();
     for (place, (reason, seconds)) in series.withheld.iter().enumerate() {
-        let mut chart = Chart::new(time, Axis::bare(reason.code()), STRIP);
+        let mut chart = Chart::new(time, ChartAxis::bare(reason.code()), STRIP);
         chart.share_of_time(seconds.iter().copied());
         let is_last = place + 1 == series.withheld.len();
         body += &if is_last { chart.figure() } else { chart.figure_without_x_labels() };
@@ -96,7 +96,7 @@ fn withheld(series: &Series, time: &Axis) -> String {
     section("Withheld seconds", "A bar stands for at least one second, and is full height if all were withheld.", &body)
 }
 
-fn offsets(series: &Series, time: &Axis) -> String {
+fn offsets(series: &Series, time: &ChartAxis) -> String {
     let raw = series.stretches.iter().flat_map(Stretch::raw_points);
     let corrected = series.stretches.iter().flat_map(Stretch::corrected_points);
     let mut chart = Chart::new(time, nanosecond_axis(raw.clone().chain(corrected.clone())), TALL);
@@ -110,7 +110,7 @@ fn offsets(series: &Series, time: &Axis) -> String {
     section("Offset", &note, &chart.figure())
 }
 
-fn sawtooth(series: &Series, time: &Axis) -> String {
+fn sawtooth(series: &Series, time: &ChartAxis) -> String {
     let points = series.stretches.iter().flat_map(Stretch::sawtooth_points);
     let mut chart = Chart::new(time, nanosecond_axis(points.clone()), SHORT);
     chart.seconds(Ink::After, points.clone());
@@ -120,7 +120,7 @@ fn sawtooth(series: &Series, time: &Axis) -> String {
     if let Some(first) = points.clone().next().filter(|_| is_long) {
         let start = first.x as i64;
         let close_up = points.take_while(|point| point.x < (start + CLOSE_UP) as f64);
-        let time = Axis::utc(start..=start + CLOSE_UP - 1);
+        let time = ChartAxis::utc(start..=start + CLOSE_UP - 1);
         let mut chart = Chart::new(&time, nanosecond_axis(close_up.clone()), SHORT);
         chart.seconds(Ink::After, close_up);
         body += &format!("<p>The first two minutes, close up.</p>{}", chart.figure());
@@ -139,9 +139,9 @@ fn histogram(series: &Series) -> String {
     let after = histogram_outline(corrected, bin_width);
 
     let half_width = bin_width * (HISTOGRAM_BINS / 2) as f64;
-    let offset = Axis::nanoseconds(-half_width, half_width);
+    let offset = ChartAxis::nanoseconds(-half_width, half_width);
     let (_, tallest) = extent(before.iter().chain(&after).map(|point| point.y));
-    let mut chart = Chart::new(&offset, Axis::whole_numbers("% of samples", 0.0, tallest), TALL);
+    let mut chart = Chart::new(&offset, ChartAxis::whole_numbers("% of samples", 0.0, tallest), TALL);
     chart.line(Ink::Before, &before);
     chart.line(Ink::After, &after);
     let note = format!("{LEGEND}<br>The bin at each end also holds all that lies beyond it.");
@@ -217,16 +217,16 @@ fn deviation_chart(title: &str, deviations: &[Deviation]) -> String {
     }
     let (shortest, longest) = extent(before.iter().chain(&after).map(|point| point.x));
     let (low, high) = extent(before.iter().chain(&after).map(|point| point.y));
-    let taus = Axis::decades("averaging time, s", shortest, longest);
-    let mut chart = Chart::new(&taus, Axis::decades(title, low, high), TALL);
+    let taus = ChartAxis::decades("averaging time, s", shortest, longest);
+    let mut chart = Chart::new(&taus, ChartAxis::decades(title, low, high), TALL);
     chart.marked_line(Ink::Before, &before);
     chart.marked_line(Ink::After, &after);
     chart.figure()
 }
 
-fn satellites(series: &Series, time: &Axis) -> String {
+fn satellites(series: &Series, time: &ChartAxis) -> String {
     let Some(most) = series.satellites.iter().map(|&(_, count)| count).max() else { return String::new() };
-    let mut chart = Chart::new(time, Axis::whole_numbers("satellites", 0.0, f64::from(most) + 1.0), SHORT);
+    let mut chart = Chart::new(time, ChartAxis::whole_numbers("satellites", 0.0, f64::from(most) + 1.0), SHORT);
     chart.least(Ink::After, series.satellites.iter().map(|&(unix, count)| Point { x: unix as f64, y: count.into() }));
     section("Satellites", "The fewest that were tracked at each time.", &chart.figure())
 }

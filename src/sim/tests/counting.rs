@@ -1,7 +1,7 @@
 //! The count of seconds: through long faults, pauses, and disputes with the receiver.
 
 use super::*;
-use crate::sim::faults::{Fault, Kind};
+use crate::sim::faults::{Fault, FaultKind};
 use crate::sim::latency::Latency;
 
 const MILLISECOND: i64 = 1_000_000;
@@ -30,7 +30,7 @@ fn lose_some(second: &mut Second, seed: u64) {
 
 impl Run<Oncore> {
     /// Plays faults, each given as its kind, its delay from now and its length.
-    fn suffer(&mut self, faults: &[(Kind, i64, i64)]) -> &mut Self {
+    fn suffer(&mut self, faults: &[(FaultKind, i64, i64)]) -> &mut Self {
         let timed =
             |&(kind, delay, length)| Fault { kind, first: self.played + delay, last: self.played + delay + length - 1 };
         let faults: Vec<Fault> = faults.iter().map(timed).collect();
@@ -60,7 +60,7 @@ impl Run<Oncore> {
 #[test]
 fn neither_hum_nor_a_pulse_adrift_moves_the_count() {
     for setup in both_ways() {
-        for fault in [(Kind::Hum(49_987), 0, 1_200), (Kind::Adrift(63_000), 0, 5 * HOUR)] {
+        for fault in [(FaultKind::Hum(49_987), 0, 1_200), (FaultKind::Adrift(63_000), 0, 5 * HOUR)] {
             assert!(up_for(1_500, setup.clone()).suffer(&[fault]).is_served_within(30, 1), "{fault:?}");
         }
     }
@@ -71,7 +71,7 @@ fn samples_follow_a_pause_within_30_s() {
     let pauses = [(1, 980), (1, 400), (3, 600), (3, 900), (60, 500), (3, 6)];
     for setup in both_ways() {
         for (seed, (length, shortfall)) in (0..).zip(pauses.repeat(4)) {
-            let pause = Kind::Paused { shortfall: shortfall * MILLISECOND, then_stepped: seed % 4 == 0 };
+            let pause = FaultKind::Paused { shortfall: shortfall * MILLISECOND, then_stepped: seed % 4 == 0 };
             assert!(up_for(100, setup.clone()).suffer(&[(pause, 0, length)]).is_served_within(30, seed), "{pause:?}");
         }
     }
@@ -80,12 +80,12 @@ fn samples_follow_a_pause_within_30_s() {
 #[test]
 fn a_pause_of_whole_seconds_is_known_by_the_step_that_follows_it() {
     for setup in both_ways() {
-        let stepped = Kind::Paused { shortfall: 0, then_stepped: true };
+        let stepped = FaultKind::Paused { shortfall: 0, then_stepped: true };
         assert!(up_for(100, setup.clone()).suffer(&[(stepped, 0, 2)]).is_served_within(30, 1));
 
         // Without the step it is no different from labels that jump.
         let mut run = up_for(2_000, setup);
-        run.suffer(&[(Kind::Paused { shortfall: 0, then_stepped: false }, 0, 2)]);
+        run.suffer(&[(FaultKind::Paused { shortfall: 0, then_stepped: false }, 0, 2)]);
         assert!(!run.is_served_within(800, 1) && run.is_served_within(100, 2));
     }
 }
@@ -93,9 +93,12 @@ fn a_pause_of_whole_seconds_is_known_by_the_step_that_follows_it() {
 #[test]
 fn a_pause_during_an_outage_is_seen_however_long_the_outage() {
     for outage in [900, 8 * HOUR] {
-        let pause = Kind::Paused { shortfall: 900 * MILLISECOND, then_stepped: false };
+        let pause = FaultKind::Paused { shortfall: 900 * MILLISECOND, then_stepped: false };
         let mut run = up_for(1_500, passive());
-        assert!(run.suffer(&[(Kind::NoSatellites, 0, outage), (pause, 100, 3)]).is_served_within(30, 1), "{outage}");
+        assert!(
+            run.suffer(&[(FaultKind::NoSatellites, 0, outage), (pause, 100, 3)]).is_served_within(30, 1),
+            "{outage}"
+        );
     }
 }
 
@@ -103,7 +106,7 @@ fn a_pause_during_an_outage_is_seen_however_long_the_outage() {
 fn a_receiver_that_returns_a_second_out_is_not_believed_even_after_a_day() {
     for (off_for, error) in [(900, 1), (900, -1), (24 * HOUR, 1)] {
         let mut run = up_for(900, passive());
-        let off = [(Kind::PowerCycle, 0, off_for), (Kind::Wander(3_000), 0, off_for)];
+        let off = [(FaultKind::PowerCycle, 0, off_for), (FaultKind::Wander(3_000), 0, off_for)];
         run.suffer(&off).play(120, |second| second.label_error = error);
         assert_eq!(run.last_reason(), Reason::LabelDisagrees);
         assert!(run.is_served_within(30, 1));
@@ -146,7 +149,7 @@ fn a_dispute_keeps_its_reason_through_lost_messages() {
 fn a_stray_in_place_of_a_long_served_pulse_is_withheld_for_as_long_as_a_label_would_be() {
     for place in [30, 600, 970] {
         let mut run = up_for(1_000, passive());
-        run.suffer(&[(Kind::SteadyStrayInPlace(place * MILLISECOND), 0, 800)]);
+        run.suffer(&[(FaultKind::SteadyStrayInPlace(place * MILLISECOND), 0, 800)]);
         assert!(run.is_served_within(30, 1));
     }
 }
@@ -170,15 +173,15 @@ fn a_message_from_during_a_pause_is_not_paired_with_an_edge_from_after_it() {
     setup.receiver.pulse_offset = crate::time::Nanos::millis(900);
     let mut run = up_for(30, setup);
     // The pause is as long as two seconds and a pulse, so the pulse's end falls just where its start was due.
-    let pause = Kind::Paused { shortfall: 800 * MILLISECOND, then_stepped: false };
-    run.suffer(&[(pause, 0, 3), (Kind::Inverted, 0, 20)]);
+    let pause = FaultKind::Paused { shortfall: 800 * MILLISECOND, then_stepped: false };
+    run.suffer(&[(pause, 0, 3), (FaultKind::Inverted, 0, 20)]);
     assert!(run.is_served_within(30, 1));
 }
 
 #[test]
 fn a_pause_is_seen_though_the_messages_were_late_until_it() {
     let mut run = up_for(0, passive());
-    let pause = Kind::Paused { shortfall: 700 * MILLISECOND, then_stepped: false };
-    run.suffer(&[(Kind::Late(300 * MILLISECOND), 0, 12), (pause, 10, 5)]);
+    let pause = FaultKind::Paused { shortfall: 700 * MILLISECOND, then_stepped: false };
+    run.suffer(&[(FaultKind::Late(300 * MILLISECOND), 0, 12), (pause, 10, 5)]);
     assert!(run.first().is_some_and(|first| first < 10) && run.is_served_within(30, 1));
 }

@@ -6,7 +6,7 @@ use crate::engine::{Action, Engine, Event};
 use crate::pairing::{Reason, Sample, Verdict};
 use crate::recording::phase::{Gaps, PhaseWriter};
 use crate::recording::{
-    Agreement, DateSource, DatedVerdict, Encoder, FileError, Limits, Playback, Recorder, Replay, Totals,
+    Agreement, DateSource, DatedVerdict, Encoder, Limits, Playback, Recorder, RecordingFileError, Replay, Totals,
 };
 use crate::time::{Leap, LeapFlag, Monotonic, Nanos, UtcSecond};
 
@@ -230,14 +230,14 @@ fn rotated<M: Model>(
     files
 }
 
-fn played(files: &[Vec<u8>]) -> Result<(Vec<DatedVerdict>, Totals), FileError> {
+fn played(files: &[Vec<u8>]) -> Result<(Vec<DatedVerdict>, Totals), RecordingFileError> {
     let folder = tempfile::tempdir().unwrap();
     let paths: Vec<PathBuf> = (0..files.len()).map(|number| folder.path().join(number.to_string())).collect();
     for (path, bytes) in paths.iter().zip(files) {
         fs::write(path, bytes).unwrap();
     }
     let mut verdicts = Vec::new();
-    let keep = |verdict: &DatedVerdict| -> Result<(), FileError> {
+    let keep = |verdict: &DatedVerdict| -> Result<(), RecordingFileError> {
         verdicts.push(*verdict);
         Ok(())
     };
@@ -311,7 +311,7 @@ fn the_files_of_a_run_in_any_order_replay_as_the_whole_run_does() {
     let times: Vec<i64> = with_one_missing.iter().map(|verdict| verdict.utc.unwrap().unix - START).collect();
     assert!(times.ends_with(&[19].into_iter().chain(60..80).collect::<Vec<_>>()), "{times:?}");
     let copies = played(&[files[3].clone(), files[3].clone()]);
-    assert!(matches!(copies, Err(FileError { source: crate::recording::Error::Overlaps(_), .. })));
+    assert!(matches!(copies, Err(RecordingFileError { source: crate::recording::Error::Overlaps(_), .. })));
 }
 
 #[test]

@@ -448,7 +448,7 @@ fn a_phantom_leap_date_is_no_leap_even_at_the_end_of_june() {
 
 #[test]
 fn on_a_months_last_day_the_receivers_word_on_leaps_is_waited_for() {
-    let stage = |second: &mut Second| second.defer_leap_news = second.index < 12;
+    let stage = |second: &mut Second| second.defer_leap_notice = second.index < 12;
     let mut run = around_leap(holding(Variant::M8t), EngineSettings::default(), MIDNIGHT - 1_000, 19);
     assert_eq!(run.play(20, stage).first(), Some(12));
     let leap_table = LeapTable::parse("3692217600 37\n4118083200 38\n").unwrap();
@@ -459,7 +459,7 @@ fn on_a_months_last_day_the_receivers_word_on_leaps_is_waited_for() {
 #[test]
 fn old_firmware_is_asked_about_leaps_for_as_long_as_its_reply_is_waited_for() {
     let mut run = around_leap(holding(Variant::Lea6t), EngineSettings::default(), MIDNIGHT - 1_000, 19);
-    assert_eq!(run.play(25, |second| second.defer_leap_news = second.index < 9).missing(14..25), NONE);
+    assert_eq!(run.play(25, |second| second.defer_leap_notice = second.index < 9).missing(14..25), NONE);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::ublox::{ANTENNA, EVERY_VARIANT, WITH_TIME_MODE};
 use super::*;
 use crate::receiver::maintenance::{Line, Maintenance, MaintenanceError};
-use crate::receiver::{self, Frame, Framer, Kind, Position, Protocol};
+use crate::receiver::{self, Frame, FrameKind, Framer, Position, Protocol};
 use crate::sim::ublox::settings::*;
 use crate::sim::ublox::{Ublox, Variant};
 use crate::time::{Monotonic, Nanos};
@@ -15,7 +15,7 @@ struct Bench {
     model: Ublox,
     framer: Framer,
     seconds: i64,
-    taken: (Kind, Vec<u8>),
+    taken: (FrameKind, Vec<u8>),
 }
 
 impl Line for Bench {
@@ -48,7 +48,7 @@ impl Bench {
     /// Without its NMEA, which would only slow a survey of hours.
     fn new(model: Ublox) -> Self {
         let model = [GGA, GSA, GSV, RMC].into_iter().fold(model, |model, name| model.with(rate_key(name, 1), 0));
-        Self { model, framer: Framer::new(receiver::scan), seconds: 0, taken: (Kind::Message, Vec::new()) }
+        Self { model, framer: Framer::new(receiver::scan), seconds: 0, taken: (FrameKind::Message, Vec::new()) }
     }
 
     fn tasks(&mut self) -> Box<dyn Maintenance + '_> {

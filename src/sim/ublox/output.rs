@@ -108,7 +108,7 @@ impl Ublox {
             }
             SAT => pack(&[ms, (1, 1), (self.satellites as i64, 3), (0, 12 * self.satellites)]),
             RAWX => pack(&[(0, 11), (self.satellites as i64, 5), (0, 32 * self.satellites)]),
-            TIMELS | AID_HUI if second.defer_leap_news => return None,
+            TIMELS | AID_HUI if second.defer_leap_notice => return None,
             TIMELS => [pack(&[ms, (0, 4)]), self.leap_event(second)].concat(),
             AID_HUI => self.utc_parameters(second),
             MON_HW => {

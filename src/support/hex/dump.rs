@@ -3,7 +3,7 @@
 //! A dump does not say what base it is in, and `64 64` can be read in all three. So its first lines are read in
 //! each, and the one that shows the most frame marks is taken.
 
-use super::line::{Base, Line, Offset};
+use super::line::{Base, DumpLine, Offset};
 
 /// The most bytes that a dump can stand for, once its `*` lines are filled in.
 const LARGEST: usize = 64 << 20;
@@ -39,21 +39,21 @@ impl Dump {
     /// Without `offset_radix`, nothing says how many rows a `*` stands for.
     fn read<'a>(lines: impl Iterator<Item = &'a str>, base: Base, offset_radix: Option<u32>) -> Self {
         let mut dump = Self::default();
-        let mut last_row: Option<Row> = None;
+        let mut last_row: Option<DumpRow> = None;
         let mut open_repeat = None;
         for (line, number) in classified(lines, base).zip(1..) {
             let (offset, bytes) = match line {
-                Line::Blank => continue,
-                Line::Unread => {
+                DumpLine::Blank => continue,
+                DumpLine::Unread => {
                     dump.unread_lines.push(number);
                     continue;
                 }
-                Line::Repeat => {
+                DumpLine::Repeat => {
                     open_repeat = Some(number);
                     continue;
                 }
-                Line::Length(offset) => (Some(offset), Vec::new()),
-                Line::Bytes(offset, bytes) => (offset, bytes),
+                DumpLine::Length(offset) => (Some(offset), Vec::new()),
+                DumpLine::Bytes(offset, bytes) => (offset, bytes),
             };
             let position = offset.zip(offset_radix).and_then(|(offset, radix)| offset.value(radix));
             let span = last_row.as_ref().and_then(|row| position?.checked_sub(row.position?));
@@ -66,7 +66,7 @@ impl Dump {
                 // A dump of 16-bit words pads an odd length with a zero.
                 dump.bytes.pop();
             }
-            last_row = Some(Row { position, length: bytes.len() });
+            last_row = Some(DumpRow { position, length: bytes.len() });
             dump.read_lines += usize::from(offset.is_none() || !bytes.is_empty());
             dump.bytes.extend(bytes);
         }
@@ -90,17 +90,17 @@ impl Dump {
     }
 }
 
-struct Row {
+struct DumpRow {
     position: Option<usize>,
     length: usize,
 }
 
 /// Each line is read knowing how wide the last offset was, as that tells an offset from data.
-fn classified<'a>(lines: impl Iterator<Item = &'a str>, base: Base) -> impl Iterator<Item = Line<'a>> {
+fn classified<'a>(lines: impl Iterator<Item = &'a str>, base: Base) -> impl Iterator<Item = DumpLine<'a>> {
     let mut offset_width = None;
     lines.map(move |text| {
-        let line = Line::parse(text, base, offset_width);
-        if let Line::Bytes(Some(offset), _) = &line {
+        let line = DumpLine::parse(text, base, offset_width);
+        if let DumpLine::Bytes(Some(offset), _) = &line {
             offset_width = Some(offset.width());
         }
         line
@@ -112,9 +112,9 @@ fn radix_of_offsets(text: &str, base: Base) -> Option<u32> {
     let mut rows: Vec<(Offset, usize, bool)> = Vec::new();
     for line in classified(text.lines().take(SAMPLE_LINES), base) {
         match (line, rows.last_mut()) {
-            (Line::Bytes(Some(offset), bytes), _) => rows.push((offset, bytes.len(), false)),
-            (Line::Length(offset), _) => rows.push((offset, 0, false)),
-            (Line::Repeat, Some((_, _, is_repeated))) => *is_repeated = true,
+            (DumpLine::Bytes(Some(offset), bytes), _) => rows.push((offset, bytes.len(), false)),
+            (DumpLine::Length(offset), _) => rows.push((offset, 0, false)),
+            (DumpLine::Repeat, Some((_, _, is_repeated))) => *is_repeated = true,
             _ => {}
         }
     }

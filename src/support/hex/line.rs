@@ -30,7 +30,7 @@ impl Offset<'_> {
     }
 }
 
-pub enum Line<'a> {
+pub enum DumpLine<'a> {
     Blank,
     /// `*`: the row above, again and again up to the next offset.
     Repeat,
@@ -40,7 +40,7 @@ pub enum Line<'a> {
     Unread,
 }
 
-impl<'a> Line<'a> {
+impl<'a> DumpLine<'a> {
     /// `offset_width` is that of the last offset in the dump, if there has been one.
     pub fn parse(line: &'a str, base: Base, offset_width: Option<usize>) -> Self {
         if let Some(bytes) = python_bytes(line.trim()) {

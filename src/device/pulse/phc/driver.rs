@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use crate::support::text::printable;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Driver {
+pub enum CardDriver {
     /// The Ethernet PHY of a Raspberry Pi CM4 or CM5.
     BroadcomPhy,
     /// The i210, i225 and i226.
@@ -41,7 +41,7 @@ impl Names {
     }
 }
 
-impl Driver {
+impl CardDriver {
     pub fn named(names: &Names) -> Self {
         // A PHY's or a cpts's clock hangs under a device with some other driver; Intel's are named by MAC address.
         match (names.clock.as_str(), names.driver.as_str()) {
@@ -109,16 +109,16 @@ impl Driver {
 mod tests {
     use super::*;
 
-    fn driver(clock: &str, driver: &str) -> Driver {
-        Driver::named(&Names { clock: clock.into(), driver: driver.into() })
+    fn driver(clock: &str, driver: &str) -> CardDriver {
+        CardDriver::named(&Names { clock: clock.into(), driver: driver.into() })
     }
 
     #[test]
     fn a_clock_is_known_by_its_own_name_or_its_drivers() {
-        assert_eq!(driver("bcm_phy_ptp", "Broadcom BCM54210E"), Driver::BroadcomPhy);
-        assert_eq!(driver("CTPS timer", "am65-cpsw-nuss"), Driver::TiCpts);
-        assert_eq!(driver("a0369f123456", "igb"), Driver::IntelIgbOrIgc);
-        assert_eq!(driver("mlx5_ptp", "mlx5_core"), Driver::Mlx5);
-        assert_eq!(driver("gem-ptp-timer", "macb"), Driver::Other);
+        assert_eq!(driver("bcm_phy_ptp", "Broadcom BCM54210E"), CardDriver::BroadcomPhy);
+        assert_eq!(driver("CTPS timer", "am65-cpsw-nuss"), CardDriver::TiCpts);
+        assert_eq!(driver("a0369f123456", "igb"), CardDriver::IntelIgbOrIgc);
+        assert_eq!(driver("mlx5_ptp", "mlx5_core"), CardDriver::Mlx5);
+        assert_eq!(driver("gem-ptp-timer", "macb"), CardDriver::Other);
     }
 }

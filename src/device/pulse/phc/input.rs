@@ -5,7 +5,7 @@
 
 use std::io;
 
-use super::driver::Driver;
+use super::driver::CardDriver;
 use super::error::InputError;
 use crate::device::pulse::Slope;
 use crate::device::sys::ptp::{Clock, ENABLE, FALLING, Pin, PinFunction, RISING};
@@ -21,7 +21,7 @@ pub struct InputSettings {
 /// What the card has.
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
-    pub driver: Driver,
+    pub driver: CardDriver,
     pub pins: Vec<Pin>,
     pub channels: u32,
 }
@@ -182,7 +182,7 @@ mod tests {
         }
     }
 
-    fn layout(driver: Driver, pins: u32) -> Layout {
+    fn layout(driver: CardDriver, pins: u32) -> Layout {
         let pin = |index| Pin { index, name: format!("SMA{index}"), function: PinFunction::Unused, channel: 0 };
         Layout { driver, pins: (0..pins).map(pin).collect(), channels: 3 }
     }
@@ -190,7 +190,7 @@ mod tests {
     #[test]
     fn finds_the_channel_that_a_pin_accepts() {
         let card = Card { accepts_channel: 2, ..Card::default() };
-        let (input, _) = layout(Driver::IntelIce, 4).enable(&card, InputSettings::default()).unwrap();
+        let (input, _) = layout(CardDriver::IntelIce, 4).enable(&card, InputSettings::default()).unwrap();
         assert_eq!(input.channel, 2);
         assert!(input.owns_event(2) && !input.owns_event(1));
     }
@@ -199,15 +199,15 @@ mod tests {
     fn a_named_channel_is_the_only_one_tried() {
         let card = Card { accepts_channel: 2, ..Card::default() };
         let settings = InputSettings { channel: Some(1), ..InputSettings::default() };
-        let refused = layout(Driver::IntelIce, 4).enable(&card, settings);
+        let refused = layout(CardDriver::IntelIce, 4).enable(&card, settings);
         assert!(matches!(refused, Err(InputError::ChannelRefused { pin: 0, channel: 1, .. })));
-        let (without_pins, _) = layout(Driver::TiCpts, 0).enable(&card, settings).unwrap();
+        let (without_pins, _) = layout(CardDriver::TiCpts, 0).enable(&card, settings).unwrap();
         assert!(without_pins.owns_event(1) && !without_pins.owns_event(0));
     }
 
     #[test]
     fn another_pins_channel_is_taken_last_and_its_events_are_ignored() {
-        let mut layout = layout(Driver::IntelIgbOrIgc, 4);
+        let mut layout = layout(CardDriver::IntelIgbOrIgc, 4);
         layout.pins[3].function = PinFunction::Input;
         assert_eq!(layout.channels_to_try(InputSettings::default()), [1, 2, 0]);
         assert!(!layout.input(InputSettings::default(), 1).owns_event(0));
@@ -216,7 +216,7 @@ mod tests {
     #[test]
     fn an_mlx5s_events_are_known_by_their_pin() {
         let settings = InputSettings { pin: 1, ..InputSettings::default() };
-        let (input, _) = layout(Driver::Mlx5, 2).enable(&Card::default(), settings).unwrap();
+        let (input, _) = layout(CardDriver::Mlx5, 2).enable(&Card::default(), settings).unwrap();
         assert!(input.channel == 0 && input.owns_event(1) && !input.owns_event(0));
     }
 
@@ -224,16 +224,16 @@ mod tests {
     fn asks_for_one_edge_then_both_then_the_old_way() {
         let card = Card { old_call_only: true, ..Card::default() };
         let settings = InputSettings { slope: Slope::Clear, ..InputSettings::default() };
-        layout(Driver::Other, 1).enable(&card, settings).unwrap();
+        layout(CardDriver::Other, 1).enable(&card, settings).unwrap();
         assert_eq!(*card.requests.borrow(), [(0, 0b101, false), (0, 0b111, false), (0, 0b101, true)]);
     }
 
     #[test]
     fn settings_that_the_card_cannot_meet_are_refused() {
         let falling = InputSettings { slope: Slope::Clear, ..InputSettings::default() };
-        assert!(matches!(layout(Driver::BroadcomPhy, 1).check(falling), Err(InputError::RisingEdgesOnly)));
-        assert!(matches!(layout(Driver::TiCpts, 0).check(falling), Err(InputError::RisingEdgesOnly)));
-        let i210 = layout(Driver::IntelIgbOrIgc, 4);
+        assert!(matches!(layout(CardDriver::BroadcomPhy, 1).check(falling), Err(InputError::RisingEdgesOnly)));
+        assert!(matches!(layout(CardDriver::TiCpts, 0).check(falling), Err(InputError::RisingEdgesOnly)));
+        let i210 = layout(CardDriver::IntelIgbOrIgc, 4);
         assert!(i210.check(falling).is_ok());
         assert!(matches!(i210.check(InputSettings { pin: 4, ..falling }), Err(InputError::NoSuchPin { last: 3 })));
         let fourth_channel = InputSettings { channel: Some(3), ..falling };

@@ -14,12 +14,12 @@ use std::path::PathBuf;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-use driver::{Driver, Names};
+use driver::{CardDriver, Names};
 use error::InputError;
 pub use error::PhcError;
 use input::Input;
 pub use input::{InputSettings, Layout};
-use reader::Reader;
+use reader::ClockReader;
 use silence::SilenceTimer;
 pub use steered::{Comparison, SteeredClock};
 
@@ -67,7 +67,7 @@ impl Card {
         let pins: io::Result<_> = (0..count(capabilities.n_pins)).map(|index| clock.pin(index)).collect();
         let names = Names::of(path);
         let layout = Layout {
-            driver: Driver::named(&names),
+            driver: CardDriver::named(&names),
             pins: pins.map_err(not_a_clock)?,
             channels: count(capabilities.n_ext_ts),
         };
@@ -101,7 +101,7 @@ impl Card {
 pub struct Phc {
     card: Card,
     input: Input,
-    reader: Reader,
+    reader: ClockReader,
     silence: SilenceTimer,
     recent: VecDeque<PtpTime>,
     comparison: Option<Comparison>,
@@ -111,7 +111,8 @@ impl Phc {
     pub fn open(device: &str, settings: InputSettings, now: Monotonic) -> Result<Self, DeviceError> {
         let card = Card::open(device)?;
         card.check(settings)?;
-        let reader = Reader::new(&card.clock).ok_or_else(|| PhcError::Unreadable(card.device_file.path.clone()))?;
+        let reader =
+            ClockReader::new(&card.clock).ok_or_else(|| PhcError::Unreadable(card.device_file.path.clone()))?;
         card.discard_old_stamps()?;
         let driver = card.layout.driver;
         let mut silence = SilenceTimer::new(driver, now);

@@ -27,14 +27,14 @@ const METHODS: [(&str, Method); 3] = [
     ("PTP_SYS_OFFSET", Clock::read_plainly),
 ];
 
-pub struct Reader {
+pub struct ClockReader {
     pub method_name: &'static str,
     method: Method,
     brackets: u32,
     slowness: Slowness,
 }
 
-impl Reader {
+impl ClockReader {
     /// With the best call that the driver has.
     pub fn new(clock: &Clock) -> Option<Self> {
         let (method_name, method) = METHODS.into_iter().find(|(_, method)| method(clock, 1).is_ok())?;

@@ -3,7 +3,7 @@
 //! A driver forgets its pins when the card is reset, and says nothing. Only silence shows it, so a pin that is
 //! stamping is never touched.
 
-use super::driver::Driver;
+use super::driver::CardDriver;
 use crate::time::{Monotonic, Nanos};
 
 /// A running pin stamps every second, and a CM4 hands the stamp over up to 250 ms late.
@@ -27,7 +27,7 @@ pub struct SilenceTimer {
 }
 
 impl SilenceTimer {
-    pub fn new(driver: Driver, now: Monotonic) -> Self {
+    pub fn new(driver: CardDriver, now: Monotonic) -> Self {
         let longest_wait = if driver.can_deadlock_on_a_running_pin() { LONGEST_RISKY_WAIT } else { LONGEST_WAIT };
         Self { longest_wait, wait: FIRST_WAIT.min(longest_wait), silent_since: now, doubted_at: None }
     }
@@ -60,7 +60,7 @@ mod tests {
     use super::*;
 
     /// The seconds in which the pin is set up, when it is doubted in second 10 and stamps until `last_stamp`.
-    fn set_up_in(driver: Driver, last_stamp: i64, end: i64) -> Vec<i64> {
+    fn set_up_in(driver: CardDriver, last_stamp: i64, end: i64) -> Vec<i64> {
         let mut timer = SilenceTimer::new(driver, Monotonic(0));
         let mut seconds = Vec::new();
         for second in 0..end {
@@ -80,12 +80,12 @@ mod tests {
 
     #[test]
     fn a_silent_pin_is_set_up_at_once_after_a_reset_and_then_now_and_again() {
-        assert_eq!(set_up_in(Driver::IntelIgbOrIgc, 9, 30), [10, 13, 18, 23, 28]);
+        assert_eq!(set_up_in(CardDriver::IntelIgbOrIgc, 9, 30), [10, 13, 18, 23, 28]);
     }
 
     #[test]
     fn a_cm4s_pin_is_set_up_at_once_only_if_it_is_both_doubted_and_silent() {
-        assert_eq!(set_up_in(Driver::BroadcomPhy, 9, 100), [10, 13, 19, 30, 51, 93]);
-        assert_eq!(set_up_in(Driver::BroadcomPhy, 30, 130), [60, 120]);
+        assert_eq!(set_up_in(CardDriver::BroadcomPhy, 9, 100), [10, 13, 19, 30, 51, 93]);
+        assert_eq!(set_up_in(CardDriver::BroadcomPhy, 30, 130), [60, 120]);
     }
 }
