@@ -137,6 +137,10 @@ impl Novatel {
     }
 
     fn version_log(&self) -> Vec<u8> {
+        if self.oem3 {
+            let body = "VERA,853,401364.50,OEM-3 MILLENSTD SIM004 HW 3-1 SW 4.42/2.03 May 14/96";
+            return format!("${body}*{:02X}\r\n", xor(body.as_bytes())).into();
+        }
         let body = if self.unicore {
             r#"VERSIONA,79,GPS,FINE,2453,0,0,0,18,0;"UM980","R4.10Build13504","HRPT00-S10C-P","SIM003","0","2024/04/03""#.into()
         } else {
@@ -175,6 +179,7 @@ impl Model for Novatel {
                 ["LOG", name, "ONTIME", "1"] if name.starts_with(time) => drop(self.logs.insert(name.into())),
                 ["LOG", name, "ONCHANGED"] if name == leap => self.leap_log_due = true,
                 ["LOG", "VERSIONA", "ONCE"] if !self.oem3 => self.version_due = true,
+                ["LOG", "VERA", "ONCE"] if self.oem3 => self.version_due = true,
                 _ => {}
             }
             self.prompts += 1;

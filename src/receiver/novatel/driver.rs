@@ -7,7 +7,7 @@
 use super::OEM3;
 use super::log::{Log, TimeLog};
 use super::prompts::Prompts;
-use super::version::{self, ASK_VERSION};
+use super::version;
 use super::wire::{EMPTY_LINE, Format};
 use crate::receiver::requests::Request;
 use crate::receiver::{
@@ -192,10 +192,9 @@ impl NovatelDriver {
     /// Asks until it is answered if time depends on it, and otherwise once.
     fn ask_for_version(&mut self, needed: bool, context: &mut Context) {
         let convenient = !self.version_asked && context.now - self.found >= ASK_VERSION_AFTER;
-        let is_missing = !self.oem3 && self.identity.is_none();
-        if is_missing && (needed || convenient) && self.version_request.due(context) {
+        if self.identity.is_none() && (needed || convenient) && self.version_request.due(context) {
             self.version_asked = true;
-            self.send(ASK_VERSION, context);
+            self.send(version::question(self.oem3), context);
         }
     }
 

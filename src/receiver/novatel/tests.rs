@@ -2,7 +2,8 @@
 
 use super::log::{LeapLog, Log, TimeLog, TimeStatus};
 use super::wire::crc32;
-use crate::receiver::{Frame, Label, LeapNotice, Scan, scan};
+use super::{info, version};
+use crate::receiver::{Frame, FrameKind, Label, LeapNotice, Scan, scan};
 use crate::support::hex::Dump;
 use crate::time::{Monotonic, Nanos, UtcSecond};
 
@@ -93,4 +94,28 @@ fn leap_logs_name_the_day_that_ends_with_the_leap() {
 fn the_crc_starts_from_zero_and_is_not_inverted() {
     // zlib.crc32(b"123456789", 0xFFFFFFFF) ^ 0xFFFFFFFF
     assert_eq!(crc32(b"123456789"), 0x2DFD_2D88);
+}
+
+fn sentence(text: &str) -> Frame<'_> {
+    Frame { kind: FrameKind::Sentence, bytes: text.as_bytes(), arrived: Monotonic(0) }
+}
+
+#[test]
+fn a_millennium_names_itself() {
+    let vera = "$VERA,853,401364.50,OEM-3 MILLENSTD  CGL96170069 HW 3-1 SW 4.42/2.03 May 14/96*2B\r\n";
+    let identity = version::identity_in(sentence(vera)).unwrap();
+    assert_eq!([identity.model, identity.serial], ["OEM-3 MILLENSTD", "CGL96170069"]);
+    assert_eq!([identity.software_version, identity.software_date], ["4.42/2.03", "May 14/96"]);
+    assert_eq!(version::identity_in(sentence("$VERA,1,2,another layout*00")).unwrap().model, "another layout");
+}
+
+#[test]
+fn info_gives_the_position_and_satellites_in_words() {
+    let shown =
+        |log| info::solution_rows(sentence(log)).map(|rows| Vec::from_iter(rows.into_iter().map(|row| row.text)));
+    let sata = "$SATA,637,513902.00,0,2,18,168.92,5.52,9.582,6,6,308.12,55.48,0.737,0*00";
+    assert_eq!(shown(sata).unwrap(), ["2 tracked, 1 used"]);
+    let bestpos = "#BESTPOSA,COM1;SOL_COMPUTED,FIXEDPOS,51.5,-114.25,1097.5,-17.0,WGS84,1,1,3,\"\",0,0,18,16,16,0*00";
+    assert_eq!(shown(bestpos).unwrap(), ["51.5000000, -114.2500000, 1080.50 m, held", "18 tracked, 16 used"]);
+    assert_eq!(shown("#BESTPOSA,COM1;SOL_COMPUTED,SINGLE*00"), None);
 }

@@ -1,20 +1,47 @@
-//! The VERSION log, which tells a NovAtel from a receiver that only speaks its protocol.
+//! The logs in which a receiver names itself. They also tell a NovAtel from one that only speaks its protocol.
 
+use super::wire::ascii_fields;
 use crate::receiver::{Frame, Identity};
 use crate::support::text::printable;
 
-pub const ASK_VERSION: &[u8] = b"LOG VERSIONA ONCE\r\n";
 /// In characters. NovAtel's fields hold 16 at most.
 const LONGEST_FIELD: usize = 32;
 
+pub fn question(oem3: bool) -> &'static [u8] {
+    if oem3 { b"LOG VERA ONCE\r\n" } else { b"LOG VERSIONA ONCE\r\n" }
+}
+
 /// `None` for any other log.
 pub fn identity_in(frame: Frame) -> Option<Identity> {
-    if !frame.bytes.starts_with(b"#VERSIONA,") {
-        return None;
+    if let Some(fields) = ascii_fields(frame, "$VERA") {
+        return from_vera(fields);
     }
-    let (_header, body) = str::from_utf8(frame.bytes).ok()?.split('*').next()?.split_once(';')?;
+    from_version(ascii_fields(frame, "#VERSIONA")?)
+}
+
+fn text(field: &str) -> String {
+    printable(field).chars().take(LONGEST_FIELD).collect()
+}
+
+/// The last field is free text, such as `OEM-3 MILLENSTD CGL96170069 HW 3-1 SW 4.42/2.03 May 14/96`.
+fn from_vera(fields: &str) -> Option<Identity> {
+    let words: Vec<&str> = fields.splitn(3, ',').nth(2)?.split_whitespace().collect();
+    let Some((&[board, model, serial, "HW", hardware, "SW", software], date)) = words.split_first_chunk() else {
+        return Some(Identity { model: text(&words.join(" ")), ..Identity::default() });
+    };
+    Some(Identity {
+        model: text(&format!("{board} {model}")),
+        serial: text(serial),
+        software_version: text(software),
+        software_date: text(&date.join(" ")),
+        hardware_part: text(hardware),
+        ..Identity::default()
+    })
+}
+
+fn from_version(fields: &str) -> Option<Identity> {
+    let (_header, body) = fields.split_once(';')?;
     let fields: Vec<&str> = body.split(',').map(|field| field.trim_matches('"')).collect();
-    let text = |field: &str| printable(field).chars().take(LONGEST_FIELD).collect::<String>();
     let card = fields.iter().position(|&field| field == "GPSCARD").map(|place| &fields[place + 1..]);
     match (card, &fields[..]) {
         (Some(&[options, serial, hardware, software, _boot, date, ..]), _) => Some(Identity {

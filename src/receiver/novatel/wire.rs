@@ -67,6 +67,12 @@ pub fn crc32(bytes: &[u8]) -> u32 {
     CRC.checksum(bytes)
 }
 
+/// What lies between an ASCII log's name and its checksum, if it has this name and start mark.
+pub fn ascii_fields<'a>(frame: Frame<'a>, name: &str) -> Option<&'a str> {
+    let fields = frame.bytes.strip_prefix(name.as_bytes())?.strip_prefix(b",")?;
+    str::from_utf8(fields).ok()?.split('*').next()
+}
+
 pub fn scan(bytes: &[u8]) -> Scan {
     match bytes {
         [0xAA] | [0xAA, 0x44] => Scan::Unfinished,

@@ -50,4 +50,8 @@ fn a_steered_novatel_is_identified_without_losing_a_second() {
     let mut run = Run::new(Novatel::new(false), EngineSettings::default());
     assert_eq!(run.quiet(40).missing(5..40), NONE);
     assert_eq!(run.health().identity.unwrap().serial, "SIM002");
+
+    let mut run = Run::new(Novatel::new(true), EngineSettings::default());
+    assert_eq!(run.quiet(40).missing(14..40), NONE);
+    assert_eq!(run.health().identity.unwrap().model, "OEM-3 MILLENSTD");
 }
