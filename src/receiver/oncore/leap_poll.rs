@@ -14,11 +14,13 @@ pub struct LeapPoll {
     has_schedule: bool,
     /// @@Bj has been, and the answer is to be believed.
     has_pending_flag: bool,
+    /// The last answer to @@Bj came while the receiver seemed to know UTC.
+    flag_came_with_utc: bool,
 }
 
 impl LeapPoll {
     pub fn new(twelve_channels: bool) -> Self {
-        Self { twelve_channels, has_schedule: false, has_pending_flag: false }
+        Self { twelve_channels, has_schedule: false, has_pending_flag: false, flag_came_with_utc: false }
     }
 
     /// Whether an answer may still come.
@@ -69,8 +71,11 @@ impl LeapPoll {
         if self.has_schedule || may_be_m12 || timescale.day_is_ending() {
             return;
         }
-        // "None pending" means nothing before the receiver knows UTC.
-        self.has_pending_flag = timescale.knows_utc();
+        // "None pending" means nothing before the receiver knows UTC. The word on that can be from before a restart,
+        // so it must hold for two answers.
+        let is_sure = leap_seconds != 0 || self.flag_came_with_utc;
+        self.flag_came_with_utc = timescale.knows_utc();
+        self.has_pending_flag = is_sure && timescale.knows_utc();
         if self.has_pending_flag {
             context.out.push(Output::Leap(LeapNotice::Undated(leap_seconds.into())));
         }

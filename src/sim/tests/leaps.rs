@@ -86,3 +86,15 @@ fn the_hosts_own_leap_does_not_make_wrong_labels_look_like_a_pause() {
     });
     assert_eq!(run.last_reason(), Reason::LabelDisagrees);
 }
+
+#[test]
+fn no_leap_pending_is_not_believed_on_the_strength_of_an_old_message() {
+    for down_for in 1..6 {
+        let mut run = around(Oncore::new(Variant::UtPlus).holding(), EngineSettings::default(), MIDNIGHT - 1_000, 19);
+        // The daemon starts again with bytes from before the receiver lost UTC.
+        run.quiet(20).play(1, |second| second.killed = true);
+        run.play(down_for, |second| (second.killed, second.powered_off) = (true, true));
+        run.play(5, |second| second.utc_unknown = true);
+        assert_eq!(run.quiet(40).missing(55..60), NONE);
+    }
+}
