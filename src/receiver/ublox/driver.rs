@@ -29,7 +29,7 @@ const LARGEST_Q_ERR_GENERATION_9: u32 = 8_000;
 const LARGEST_Q_ERR: u32 = 25_000;
 /// In seconds. The satellites send the leap second's date every 12.5 minutes.
 const LEAP_BROADCAST_WITHIN: u32 = 800;
-/// In seconds: time for several tries at asking for it.
+/// In seconds on a clean line: time for several tries at asking for it.
 const LEAP_REPLY_WITHIN: u32 = 15;
 /// In seconds: longer than a full transmit buffer takes to drain. After that, labels are held to the count of pulses.
 const FIRST_SECONDS: u32 = 30;
@@ -56,6 +56,9 @@ pub struct UbloxDriver {
     /// Epochs heard, and those of them in which UTC was known.
     seconds: u32,
     seconds_with_utc: u32,
+    /// Of the latter, those in which no reply can have been garbled; and the noise count at the last.
+    clean_seconds_with_utc: u32,
+    noise: u64,
     /// Something was heard that may call for a command.
     has_heard: bool,
     was_spoofed: bool,
@@ -140,6 +143,8 @@ impl UbloxDriver {
             shown_utc: None,
             seconds: 0,
             seconds_with_utc: 0,
+            clean_seconds_with_utc: 0,
+            noise: 0,
             has_heard: true,
             was_spoofed: false,
             retry_at: None,
@@ -198,7 +203,11 @@ impl UbloxDriver {
         }
         self.epochs.begin(time_of_week_ms, arrived);
         self.seconds = self.seconds.wrapping_add(1);
-        self.seconds_with_utc = self.seconds_with_utc.saturating_add(self.shown_utc.is_some().into());
+        let was_clean = std::mem::replace(&mut self.noise, context.noise) == context.noise;
+        if self.shown_utc.is_some() {
+            self.seconds_with_utc = self.seconds_with_utc.saturating_add(1);
+            self.clean_seconds_with_utc = self.clean_seconds_with_utc.saturating_add(was_clean.into());
+        }
         if !context.settings.passive {
             self.setup.read_pulse_back(context);
             self.poll_in_turn(context);
@@ -218,7 +227,7 @@ impl UbloxDriver {
         self.hold.advance(version, context);
         let must_ask_for_leaps = !version.has_nav_timels() && !self.leaps.is_known() && self.shown_utc.is_some();
         // The wait for a reply must not run out during the long pause between optional tries.
-        let need = if self.seconds_with_utc < LEAP_REPLY_WITHIN { Need::Essential } else { Need::Optional };
+        let need = if self.leap_reply_may_come() { Need::Essential } else { Need::Optional };
         if must_ask_for_leaps && self.leap_question.take_turn(need, context.now) {
             context.out.push(Output::Send(poll(Id::AID_HUI)));
         }
@@ -304,6 +313,10 @@ impl UbloxDriver {
         if self.sends_leap_messages {
             return self.seconds_with_utc < LEAP_BROADCAST_WITHIN;
         }
-        !settings.passive && self.seconds_with_utc < LEAP_REPLY_WITHIN
+        !settings.passive && self.leap_reply_may_come()
+    }
+
+    fn leap_reply_may_come(&self) -> bool {
+        self.clean_seconds_with_utc < LEAP_REPLY_WITHIN && self.seconds_with_utc < LEAP_BROADCAST_WITHIN
     }
 }

@@ -463,6 +463,13 @@ fn old_firmware_is_asked_about_leaps_for_as_long_as_its_reply_is_waited_for() {
 }
 
 #[test]
+fn seconds_in_which_the_reply_about_leaps_may_be_garbled_are_not_counted_against_it() {
+    let mut run = around_leap(holding(Variant::Lea6t), EngineSettings::default(), MIDNIGHT - 1_000, 19);
+    run.play(30, |second| (second.defer_leap_notice, second.prefix) = (true, vec![0; 8]));
+    assert_eq!((run.first(), run.quiet(15).missing(40..45)), (None, vec![]));
+}
+
+#[test]
 fn an_external_pulse_is_left_alone_and_gets_no_correction() {
     for variant in BOTH_WAYS {
         let mut model = Ublox::new(variant).with(CABLE_DELAY, 0).with(WIDTHS[1], 20_000).with(TIME_BASE, 3);
