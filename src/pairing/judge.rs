@@ -129,6 +129,7 @@ impl Pairing {
         let labelled = self.labels.judge(has_jumped, must_time_link);
         if !self.labels.is_disputed() {
             self.tracker.adopt(proposal);
+            self.labels.count_from(paired);
         }
         labelled
     }

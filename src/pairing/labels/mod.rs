@@ -148,6 +148,13 @@ impl Labels {
         }
     }
 
+    /// Takes the pulse just judged, if it is the last of several regular ones and so no lone stray.
+    pub fn count_from(&mut self, paired: &Paired) {
+        if let Some(believed) = self.believed.as_mut().filter(|believed| believed.latest.gps == paired.second.gps) {
+            believed.count.advance(paired);
+        }
+    }
+
     /// Takes a label with its pulse, whether or not that pulse is believed yet.
     pub fn pair(&mut self, latest: Paired, link: &Link) {
         let mut run = Run { latest, length: 1, link_timed: false };

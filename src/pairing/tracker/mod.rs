@@ -87,6 +87,8 @@ pub struct PulseTracker {
     candidate_shift: Option<MeasuredShift>,
     /// It began beyond the crystal's wander. That stays so, though the allowance for wander grows with the gap.
     candidate_began_shifted: bool,
+    /// It has moved on a PTP clock, further than a receiver moves its pulse.
+    candidate_has_jumped: bool,
     /// The pulse has been seen inverted since the prediction was last adopted.
     polarity_in_doubt: bool,
     latency: LearntLatency,
@@ -184,6 +186,7 @@ impl PulseTracker {
         }
 
         let has_shifted = self.has_shifted(&pulse);
+        self.note_jump_in_hardware(&pulse, has_shifted);
         let doubt = match residual {
             Some(residual) if has_shifted || residual.seconds == 1 => {
                 Reason::PulseOffBeat.by(Nanos::rounded(residual.signed()))
@@ -193,11 +196,7 @@ impl PulseTracker {
         let fit = self.candidate.fit(self.latency.jitter()).ok_or(doubt)?;
         let length = self.candidate.length();
         let needed = if has_shifted { self.pulses_to_confirm_shift() } else { CONFIRM };
-        let is_far = residual.is_some_and(|residual| {
-            let explained = LARGEST_HARDWARE_SHIFT + LASTING_FREQUENCY_CHANGE * residual.seconds as f64;
-            residual.seconds <= LONGEST_EXACT_GAP && residual.on_both_clocks() > explained
-        });
-        let has_jumped = pulse.stamped_in_hardware && has_shifted && is_far;
+        let has_jumped = self.candidate_has_jumped;
         Ok(Proposal { fit, length, doubt: (length < needed).then_some(doubt), has_jumped })
     }
 
@@ -303,6 +302,18 @@ impl PulseTracker {
             .latest_residuals()
             .is_some_and(|three| three.iter().all(is_beyond_wander) && !self.is_frequency_change(newest, &three));
         self.candidate_shift = None;
+    }
+
+    fn note_jump_in_hardware(&mut self, newest: &Pulse, has_shifted: bool) {
+        // Until the candidate has three pulses, one outlier may be all that has moved.
+        let had_jumped = self.candidate_has_jumped && self.candidate.length() > CONFIRM;
+        let is_far = self.residual(newest).is_some_and(|residual| {
+            let explained = LARGEST_HARDWARE_SHIFT + LASTING_FREQUENCY_CHANGE * residual.seconds as f64;
+            // The monotonic clock grows less certain with the gap, but it has already had its say.
+            let moved = if had_jumped { residual.signed().abs() } else { residual.on_both_clocks() };
+            residual.seconds <= LONGEST_EXACT_GAP && moved > explained
+        });
+        self.candidate_has_jumped = newest.stamped_in_hardware && has_shifted && is_far;
     }
 
     fn begin_shift_watch(&mut self, pulse: &Pulse) {
