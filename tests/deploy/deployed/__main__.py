@@ -4,6 +4,7 @@ from deployed import boards, low_latency, ntpd_rs, one_command, package, service
 from deployed.machine import OUT, PAYLOAD
 
 # In this order: the PTP clock needs a system clock that nothing has steered, and NTPsec replaces chrony.
+# `.ci/run` names each of them, to share them between two guests.
 PARTS = {
     "ptp": service.ptp,
     "sandbox": service.sandbox,

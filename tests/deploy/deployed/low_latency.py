@@ -54,3 +54,5 @@ def both_units() -> None:
         wait_for_status(refusal, unit)
         assert log(unit).count(refusal) == 1
     run("systemctl stop ppsfeed@denied; systemctl start ppsfeed")
+    # `setup` would rightly pass over the SHM unit that these name.
+    sh("rm /etc/ppsfeed/{awake,denied}.toml")

@@ -38,17 +38,17 @@ def sandbox() -> None:
         wait_for("both devices", lambda: "opened /dev/ttyS0" in log(unit) and "taking pulses from" in log(unit))
         assert "CapEff:\t0000000002000000" in sh(f"cat /proc/{show(unit, 'MainPID')}/status")
 
-    override("ppsfeed@rival", "CapabilityBoundingSet=")
+    override("ppsfeed@late", "CapabilityBoundingSet=")
     with check("a port in use is tried again until it is free"):
-        rival = start_instance("rival", 'serial = "/dev/ttyS0"', 'pps = "/dev/pps2"', 'edge = "clear"', "shm = [6]")
-        wait_for("two restarts", lambda: int(show(rival, "NRestarts")) >= 2)
-        assert "in use" in log(rival)
+        latecomer = start_instance("late", 'serial = "/dev/ttyS0"', 'pps = "/dev/pps2"', 'edge = "clear"', "shm = [6]")
+        wait_for("two restarts", lambda: int(show(latecomer, "NRestarts")) >= 2)
+        assert "in use" in log(latecomer)
         sh(f"systemctl stop {unit}")
-        wait_for("the port", lambda: "opened /dev/ttyS0" in log(rival))
+        wait_for("the port", lambda: "opened /dev/ttyS0" in log(latecomer))
 
     with check("CAP_SYS_TIME is needed: without it the clear edge is refused"):
-        wait_for_status("CAP_SYS_TIME", rival)
-    run("systemctl stop ppsfeed@uart ppsfeed@rival")
+        wait_for_status("CAP_SYS_TIME", latecomer)
+    run("systemctl stop ppsfeed@uart ppsfeed@late")
 
     with check("a USB adapter whose driver loads later is opened, under its udev name"):
         sh(f"cp {CONTRIB}/99-ppsfeed.rules /etc/udev/rules.d; udevadm control --reload")
