@@ -160,7 +160,7 @@ fn summary(totals: &Totals) -> Vec<String> {
     }
     if totals.taken_as_recorded > 0 {
         lines.push(format!(
-            "{} verdicts are taken from the recording, which cannot show all that they rested on",
+            "verdicts taken from the recording, which cannot show all that they rested on: {}",
             totals.taken_as_recorded
         ));
     }
@@ -175,7 +175,7 @@ fn comparison(totals: &Totals) -> String {
         "no verdict could be compared with the recorded run's".into()
     } else if differences > 0 {
         format!(
-            "{differences} verdicts differ from the recorded run's: it was another version, or the file continues a run or is damaged"
+            "the recorded run differs in {differences} of the verdicts: it was another version, or the file continues a run or is damaged"
         )
     } else if totals.taken_as_recorded > 0 {
         format!("the other {compared} verdicts are the same as in the recorded run")
