@@ -31,6 +31,8 @@ const LARGEST_Q_ERR: u32 = 25_000;
 const LEAP_BROADCAST_WITHIN: u32 = 800;
 /// In seconds on a clean line: time for several tries at asking for it.
 const LEAP_REPLY_WITHIN: u32 = 15;
+/// Epochs closer together than this are a backlog, and leave no time to ask.
+const BACKLOG_BELOW: Nanos = Nanos::millis(800);
 /// In seconds: longer than a full transmit buffer takes to drain. After that, labels are held to the count of pulses.
 const FIRST_SECONDS: u32 = 30;
 /// How often to look for commands to repeat while the receiver sends nothing.
@@ -56,7 +58,7 @@ pub struct UbloxDriver {
     /// Epochs heard, and those of them in which UTC was known.
     seconds: u32,
     seconds_with_utc: u32,
-    /// Of the latter, those in which no reply can have been garbled; and the noise count at the last.
+    /// Of the latter, those in which a reply could have come whole; and the noise count at the last.
     clean_seconds_with_utc: u32,
     noise: u64,
     /// Something was heard that may call for a command.
@@ -201,9 +203,10 @@ impl UbloxDriver {
         if step == EpochStep::Jump {
             self.setup.suspect_restart();
         }
+        let is_in_backlog = self.epochs.arrived().is_some_and(|earlier| arrived - earlier < BACKLOG_BELOW);
         self.epochs.begin(time_of_week_ms, arrived);
         self.seconds = self.seconds.wrapping_add(1);
-        let was_clean = std::mem::replace(&mut self.noise, context.noise) == context.noise;
+        let was_clean = std::mem::replace(&mut self.noise, context.noise) == context.noise && !is_in_backlog;
         if self.shown_utc.is_some() {
             self.seconds_with_utc = self.seconds_with_utc.saturating_add(1);
             self.clean_seconds_with_utc = self.clean_seconds_with_utc.saturating_add(was_clean.into());

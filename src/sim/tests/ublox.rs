@@ -470,6 +470,16 @@ fn seconds_in_which_the_reply_about_leaps_may_be_garbled_are_not_counted_against
 }
 
 #[test]
+fn a_backlog_of_seconds_is_not_counted_against_the_reply_about_leaps() {
+    let mut run = around_leap(holding(Variant::Lea6t), EngineSettings::default(), MIDNIGHT - 1_000, 19);
+    run.play(26, |second| {
+        second.defer_leap_notice = true;
+        second.frozen = (4..18).contains(&second.index);
+    });
+    assert_eq!((run.first(), run.quiet(14).missing(35..40)), (None, vec![]));
+}
+
+#[test]
 fn an_external_pulse_is_left_alone_and_gets_no_correction() {
     for variant in BOTH_WAYS {
         let mut model = Ublox::new(variant).with(CABLE_DELAY, 0).with(WIDTHS[1], 20_000).with(TIME_BASE, 3);
