@@ -2,7 +2,7 @@
 
 use super::leaps::LabelledSecond;
 use super::{Reason, Withheld, checks};
-use crate::receiver::{Correction, Integrity, NoCorrection, Report, SetupState};
+use crate::receiver::{Correction, Integrity, Label, NoCorrection, Report, SetupState};
 use crate::time::{GpsTime, Monotonic, Nanos};
 
 /// A report with nothing against it: "the pulse before me was at this second, this late".
@@ -32,6 +32,7 @@ pub struct Forecast {
 pub struct Validator {
     /// The latest.
     forecast: Option<Forecast>,
+    last_label_was_impossible: bool,
 }
 
 impl Validator {
@@ -44,11 +45,15 @@ impl Validator {
     ) -> Result<ValidatedReport, Withheld> {
         let earlier_forecast = self.forecast;
         self.keep_forecast(&report, second.ok());
+        let is_impossible = report.label == Label::OutOfRange;
+        let follows_impossible_label = std::mem::replace(&mut self.last_label_was_impossible, is_impossible);
 
         checks::settings_are_confirmed(report.setup)?;
         checks::integrity_is_good(report.integrity, allow_unmonitored)?;
         let second = second?;
         match report.correction {
+            // Firmware that shows an impossible time has been seen to follow it with a wrong one.
+            Correction::This(_) | Correction::None if follows_impossible_label => Err(Reason::Acquiring.into()),
             Correction::This(lateness) => Ok(ValidatedReport { report, second, lateness, forecast: None }),
             Correction::None => Ok(ValidatedReport { report, second, lateness: Nanos::ZERO, forecast: None }),
             Correction::Unknown(NoCorrection::PreviousSecond) => Err(Reason::NoSawtooth.into()),

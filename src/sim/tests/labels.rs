@@ -41,6 +41,17 @@ fn the_256_week_fault_costs_only_its_own_seconds() {
 }
 
 #[test]
+fn the_label_after_an_impossible_one_does_not_help_to_start_the_count() {
+    let mut run = Run::new(Novatel::broadcasting("TM1B"), passive());
+    run.play(6, |second| match second.index {
+        1 | 3 => second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) }),
+        2 | 4 | 5 => second.label_error = -1,
+        _ => {}
+    });
+    assert_eq!(run.quiet(9).missing(9..15), NONE);
+}
+
+#[test]
 fn a_jump_with_no_explanation_is_not_believed() {
     for error in [-1, 1, 18, 86_400] {
         let mut run = Run::new(m12(), EngineSettings::default());
