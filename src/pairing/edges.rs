@@ -66,7 +66,8 @@ pub struct Edges(VecDeque<Edge>);
 
 impl Edges {
     pub fn add(&mut self, edge: Edge, now: Monotonic) {
-        while self.0.len() >= MOST_KEPT || self.0.front().is_some_and(|oldest| now - oldest.at > KEPT_FOR) {
+        self.forget_old(now);
+        if self.0.len() >= MOST_KEPT {
             self.0.pop_front();
         }
         let is_same = |kept: &Edge| kept.stamp.nanos() == edge.stamp.nanos() && kept.polarity == edge.polarity;
@@ -74,6 +75,12 @@ impl Edges {
         let is_in_the_future = age < -edge.uncertainty - FUTURE_MARGIN;
         if !self.0.iter().any(is_same) && !is_in_the_future && age < KEPT_FOR {
             self.0.push_back(edge);
+        }
+    }
+
+    pub fn forget_old(&mut self, now: Monotonic) {
+        while self.0.front().is_some_and(|oldest| now - oldest.at > KEPT_FOR) {
+            self.0.pop_front();
         }
     }
 

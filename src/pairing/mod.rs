@@ -219,6 +219,8 @@ impl Pairing {
 
     /// The next verdict that is due. `silence` is the reason for a second with no report.
     pub fn verdict(&mut self, now: Monotonic, silence: Reason) -> Option<Verdict> {
+        // If the daemon was frozen, a report may have waited too long to be of use.
+        self.edges.forget_old(now);
         while let Some(&(at, validated)) = self.waiting.front() {
             if at - self.last_verdict > SKIPPED {
                 return Some(self.silent_second(at, silence));
