@@ -13,6 +13,8 @@ use crate::time::{Monotonic, Nanos};
 
 /// Edges this close together are one edge and its ringing. The manuals give the width to about this too.
 const RINGING: Nanos = Nanos::millis(5);
+/// Latency can change a width by this much.
+const SAME_WIDTH: Nanos = Nanos::micros(2_500);
 /// On a direct line, an Oncore's message begins within 185 ms, and its first bytes are read soon after.
 const PROMPT_MESSAGE: Nanos = Nanos::millis(250);
 /// In served seconds: the warning begins when extra edges have had this many more than clean ones, and ends at none.
@@ -25,27 +27,44 @@ pub const EXTRA_EDGES_WARNING: &str = "the pulse input has extra edges, which ar
 #[derive(Clone, Copy, Debug)]
 pub struct Choice {
     pub edge: Edge,
-    /// Only the message's timing points to this edge, and that can be upset for a while.
-    pub by_message_alone: bool,
+    pub evidence: Evidence,
+}
+
+/// What points to the chosen edge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Evidence {
+    /// It is near the prediction, is alone, or has an end.
+    Firm,
+    /// What may be ringing on its end comes this long after it. A stray can do that by chance.
+    RingingOnEnd(Nanos),
+    /// The message's timing, which can be upset for a while.
+    MessageAlone,
+}
+
+impl Choice {
+    pub fn firm(edge: Edge) -> Self {
+        Self { edge, evidence: Evidence::Firm }
+    }
 }
 
 /// `starts` could each begin the pulse, earliest first; `end` is the latest that it can have come.
 pub fn choose(edges: &Edges, starts: &[Edge], end: Monotonic, shape: PulseShape) -> Option<Choice> {
     let distinct = without_ringing(starts);
     if let [edge] = distinct[..] {
-        return Some(Choice { edge, by_message_alone: false });
+        return Some(Choice::firm(edge));
     }
-    for polarities in [&[Polarity::Other, Polarity::Unknown][..], &[Polarity::Chosen]] {
-        if let Some(edge) = by_width(edges, &distinct, polarities, shape) {
-            return Some(Choice { edge, by_message_alone: false });
-        }
+    if let Some((edge, _)) = by_width(edges, &distinct, &[Polarity::Other, Polarity::Unknown], shape) {
+        return Some(Choice::firm(edge));
+    }
+    if let Some((edge, width)) = by_width(edges, &distinct, &[Polarity::Chosen], shape) {
+        return Some(Choice { edge, evidence: Evidence::RingingOnEnd(width) });
     }
     let messages_are_prompt = shape.longest_latency < Nanos::SECOND;
     // Where edges have no polarity, the second one may be the end of a pulse that is wider than we were told.
     let are_all_rising = distinct.iter().all(|edge| edge.polarity == Polarity::Chosen);
     let just_before_message: Vec<Edge> = distinct.into_iter().filter(|edge| end - edge.at <= PROMPT_MESSAGE).collect();
     match just_before_message[..] {
-        [edge] if messages_are_prompt && are_all_rising => Some(Choice { edge, by_message_alone: true }),
+        [edge] if messages_are_prompt && are_all_rising => Some(Choice { edge, evidence: Evidence::MessageAlone }),
         _ => None,
     }
 }
@@ -60,31 +79,41 @@ fn without_ringing(starts: &[Edge]) -> Vec<Edge> {
     distinct
 }
 
-/// The start that is clearly the nearest to being one width before an edge of these polarities.
-fn by_width(edges: &Edges, starts: &[Edge], polarities: &[Polarity], shape: PulseShape) -> Option<Edge> {
-    let width_error = |start: &Edge| {
+/// The start that is clearly the nearest to being one width before an edge of these polarities, and that width.
+fn by_width(edges: &Edges, starts: &[Edge], polarities: &[Polarity], shape: PulseShape) -> Option<(Edge, Nanos)> {
+    let error = |width: Nanos| (width - shape.width).abs();
+    let likeliest_width = |start: &Edge| {
         let ends = edges.just_after(start).filter(|end| polarities.contains(&end.polarity));
-        let widths = ends.map(|end| end.at - start.at).filter(|&width| is_width(width, shape));
-        widths.map(|width| (width - shape.width).abs()).min()
+        ends.map(|end| end.at - start.at).filter(|&width| is_width(width, shape)).min_by_key(|&width| error(width))
     };
-    let mut ranked: Vec<(Nanos, Edge)> =
-        starts.iter().filter_map(|start| Some((width_error(start)?, *start))).collect();
-    ranked.sort_by_key(|&(error, _)| error);
+    let mut ranked: Vec<(Edge, Nanos)> =
+        starts.iter().filter_map(|start| Some((*start, likeliest_width(start)?))).collect();
+    ranked.sort_by_key(|&(_, width)| error(width));
     match ranked[..] {
-        [(_, only)] => Some(only),
-        [(best_error, best), (next_error, _), ..] if next_error - best_error > Nanos(RINGING.0 / 2) => Some(best),
+        [only] => Some(only),
+        [(best, best_width), (_, next_width), ..] if error(next_width) - error(best_width) > SAME_WIDTH => {
+            Some((best, best_width))
+        }
         _ => None,
     }
 }
 
-/// Notices when extra edges keep coming beside a pulse that is being served.
+/// Follows extra edges from one second to the next, and warns when they keep coming beside a served pulse.
 #[derive(Debug, Default)]
 pub struct ExtraEdgeWatch {
     score: u32,
     pub warning: bool,
+    /// The last width that was taken from ringing.
+    ringing_width: Option<Nanos>,
 }
 
 impl ExtraEdgeWatch {
+    /// Whether the choice's evidence is as it was last time. Ringing keeps its place, and strays do not.
+    pub fn is_repeatable(&mut self, choice: &Choice) -> bool {
+        let Evidence::RingingOnEnd(width) = choice.evidence else { return true };
+        self.ringing_width.replace(width).is_none_or(|earlier| (width - earlier).abs() <= SAME_WIDTH)
+    }
+
     pub fn note_served_second(&mut self, had_extra_edges: bool) {
         self.score = if had_extra_edges { (self.score + 1).min(MOST_COUNTED) } else { self.score.saturating_sub(1) };
         if self.score >= WARN_AT && !self.warning {

@@ -1,7 +1,7 @@
 //! Finds a validated report's edge, and judges the two together.
 
 use super::checks::{self, STEP_SHADOW};
-use super::extra_edges::{self, Choice};
+use super::extra_edges::{self, Choice, Evidence};
 use super::labels::Paired;
 use super::tracker::Pulse;
 use super::validation::ValidatedReport;
@@ -32,8 +32,10 @@ impl Pairing {
             return Err(self.why_no_pulse(end).into());
         }
         let choice = match starts.iter().find(|&&edge| self.tracker.is_in_neighbourhood(&pulse_of(validated, edge))) {
-            Some(&edge) => Choice { edge, by_message_alone: false },
-            None => extra_edges::choose(&self.edges, &starts, end, shape).ok_or(Reason::ExtraEdges)?,
+            Some(&edge) => Choice::firm(edge),
+            None => extra_edges::choose(&self.edges, &starts, end, shape)
+                .filter(|choice| self.extra_edges.is_repeatable(choice))
+                .ok_or(Reason::ExtraEdges)?,
         };
         checks::edge_starts_the_pulse(&self.edges, &choice.edge, end, shape)
             .inspect_err(|_| self.tracker.saw_wrong_edge())?;
@@ -62,7 +64,7 @@ impl Pairing {
             return Err(Reason::HundredPps.into());
         }
         let choice = match predicted {
-            Some(edge) => Choice { edge, by_message_alone: false },
+            Some(edge) => Choice::firm(edge),
             None => self.unpredicted_edge(validated)?,
         };
         let paired = Paired { pulse: pulse_of(validated, choice.edge), second, arrived: report.arrived };
@@ -118,7 +120,7 @@ impl Pairing {
     fn judge_unpredicted(&mut self, paired: &Paired, choice: Choice, must_time_link: bool) -> Result<(), Withheld> {
         self.labels.measure_crystal(paired);
         let proposal = self.tracker.propose(paired.pulse)?;
-        if choice.by_message_alone && proposal.length < CONFIRM_BY_MESSAGE {
+        if choice.evidence == Evidence::MessageAlone && proposal.length < CONFIRM_BY_MESSAGE {
             return Err(Reason::ExtraEdges.into());
         }
         // A jump is disputed like a label, and that has a wait of its own.
@@ -127,10 +129,12 @@ impl Pairing {
             return Err(doubt);
         }
         let labelled = self.labels.judge(has_jumped, must_time_link);
-        if !self.labels.is_disputed() {
-            self.tracker.adopt(proposal);
-            self.labels.count_from(paired);
+        if self.labels.is_disputed() {
+            self.tracker.forget_candidate_shift();
+            return labelled;
         }
+        self.tracker.adopt(proposal);
+        self.labels.count_from(paired);
         labelled
     }
 }

@@ -140,6 +140,10 @@ impl LearntLatency {
         }
     }
 
+    pub fn forget_withheld_shift(&mut self) {
+        self.withheld_shift = None;
+    }
+
     pub fn learn_shift(&mut self, size: f64, at: Monotonic) {
         if size > self.known_shift() {
             self.known_shift = Some(Shift { size, at });

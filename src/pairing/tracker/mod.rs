@@ -217,6 +217,13 @@ impl PulseTracker {
         self.polarity_in_doubt = false;
     }
 
+    /// Whatever moved the labels may have moved the pulse too, so that move says nothing of this host's latency.
+    pub fn forget_candidate_shift(&mut self) {
+        if self.candidate_shift.take().is_some() {
+            self.latency.forget_withheld_shift();
+        }
+    }
+
     /// Latency can swap a narrow pulse's edges, so one second that looks right does not show that this is over.
     pub fn saw_wrong_edge(&mut self) {
         self.polarity_in_doubt = true;

@@ -91,6 +91,18 @@ fn a_pause_of_whole_seconds_is_known_by_the_step_that_follows_it() {
 }
 
 #[test]
+fn what_a_pause_moves_the_pulse_by_is_not_learnt_as_latency() {
+    let host = Host { crystal_ppm: 90, ..Host::reading(START * BILLION) };
+    let mut run = Run::on(m12(), EngineSettings::default(), host, Calendar { start: START, leap: None });
+    // The crystal's error over seven seconds is 630 µs.
+    run.quiet(40).suffer(&[(FaultKind::Paused { shortfall: 0, then_stepped: false }, 0, 7)]).quiet(640);
+    let served = run.samples.len();
+    assert_eq!(run.missing(run.played - 5..run.played), NONE);
+    run.play(1, |second| (second.no_pulse, second.strays) = (true, vec![300_000]));
+    assert_eq!(run.samples.len(), served);
+}
+
+#[test]
 fn a_pause_during_an_outage_is_seen_however_long_the_outage() {
     for outage in [900, 8 * HOUR] {
         let pause = FaultKind::Paused { shortfall: 900 * MILLISECOND, then_stepped: false };

@@ -20,6 +20,29 @@ fn a_stray_in_place_of_the_pulse_is_not_served() {
 }
 
 #[test]
+fn strays_about_a_width_after_the_ringing_do_not_make_it_the_pulse() {
+    let mut run = on(m12(), Host { both_edges: false, ..Host::reading(0) });
+    run.play(30, |second| {
+        second.ringing = Some(20_000_000);
+        second.strays = vec![220_000_000 + second.index % 3 * 8_000_000];
+    });
+    assert_eq!((run.first(), run.quiet(15).missing(38..45)), (None, vec![]));
+}
+
+#[test]
+fn a_second_that_was_waiting_as_the_daemon_froze_is_not_served_afterwards() {
+    let mut run = on(Novatel::new(false), Host { ptp_delay: Some(0), ..Host::reading(0) });
+    // The third second of a new candidate is believed, once the wait for other edges is over.
+    run.quiet(10).play(20, |second| second.no_pulse = true).play(3, |second| second.latency = 700_000_000);
+    run.play(20, |second| {
+        second.frozen = true;
+        second.step = (second.index == 40).then_some((0, BILLION));
+    });
+    run.quiet(15);
+    assert_eq!((run.missing(30..53).len(), run.missing(60..68)), (23, vec![]));
+}
+
+#[test]
 fn a_pulse_without_satellites_is_not_served() {
     let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(200, |second| (second.no_satellites, second.displaced) = (true, 6 * second.index));
