@@ -13,7 +13,7 @@
 //!
 //! A VP keeps @@Aw in EEPROM, so the scale is switched only when something has happened.
 
-use crate::time::{Monotonic, Nanos, UtcSecond, is_month_start};
+use crate::time::{Monotonic, Nanos, UtcSecond};
 
 /// To GPS time and back, three times. Only three separate label faults of one size could fake that.
 const STEPS_TO_MEASURE: u8 = 6;
@@ -23,6 +23,8 @@ const MOST_EVEN_LABELS: u8 = 6;
 const LABELS_TO_WAIT: u8 = 3;
 /// An offset of zero is measured again after this long, in case its step was missed.
 const ZERO_HOLDS_FOR: Nanos = Nanos::seconds(300);
+/// One message follows another by whole seconds, to within this, unless something has held one up.
+const ON_TIME_WITHIN: Nanos = Nanos::millis(80);
 
 #[derive(Debug, Default)]
 pub struct OffsetMeter {
@@ -72,12 +74,13 @@ impl ShownTime {
         shown.saturating_sub((self.arrived - earlier.arrived).nearest_seconds())
     }
 
-    /// Whether a month has ended unseen, or among uneven labels. A pause of the host could then have cancelled a leap
-    /// second's step.
+    /// Whether a day has ended unseen, or among uneven labels. A pause of the host could then have cancelled a leap
+    /// second's step. Any day counts, because after a week rollover the receiver's months are not the true ones.
     fn may_hide_a_leap_since(&self, earlier: &Self, were_uneven: bool) -> bool {
         let midnight = earlier.label.day_end();
         let labels_were_missed = self.label.unix.saturating_sub(earlier.label.unix) > 1;
-        (labels_were_missed || were_uneven) && self.label.unix >= midnight && is_month_start(midnight)
+        let was_off_time = (self.arrived - earlier.arrived).off_second().abs() > ON_TIME_WITHIN;
+        (labels_were_missed || was_off_time || were_uneven) && self.label.unix >= midnight
     }
 }
 
