@@ -2,7 +2,7 @@
 //!
 //! | State | Labels are | It ends when |
 //! |---|---|---|
-//! | No count | Withheld | `CONFIRM_LABELS` agree with each other, and a timed reply shows that they are not late |
+//! | No count | Withheld | `CONFIRM_LABELS` more agree than had disagreed, and a timed reply shows that they are not late |
 //! | Counting | Believed | One disagrees; or the count expires, after about a day with none |
 //! | Disputed | Withheld | One agrees again; or the new ones are explained, or outlast the old |
 //!
@@ -59,6 +59,8 @@ pub struct Paired {
 struct Run {
     latest: Paired,
     length: u32,
+    /// The length of the run that this one broke, if that said otherwise.
+    contradicted_by: u32,
     link_timed: bool,
 }
 
@@ -157,7 +159,7 @@ impl Labels {
 
     /// Takes a label with its pulse, whether or not that pulse is believed yet.
     pub fn pair(&mut self, latest: Paired, link: &Link) {
-        let mut run = Run { latest, length: 1, link_timed: false };
+        let mut run = Run { latest, length: 1, contradicted_by: 0, link_timed: false };
         if let Some(earlier) = self.run {
             let before = earlier.latest;
             let seconds = (latest.pulse.top - before.pulse.top).nearest_seconds();
@@ -168,6 +170,9 @@ impl Labels {
                 // One that was timed against a stray edge proves nothing.
                 run.link_timed = (earlier.link_timed || newly_timed) && latest.pulse.keeps_the_place_of(&before.pulse);
                 run.length = earlier.length.saturating_add(1);
+                run.contradicted_by = earlier.contradicted_by;
+            } else if !in_step && seconds <= LONGEST_GAP {
+                run.contradicted_by = earlier.length.min(CONFIRM_LABELS);
             }
         }
         self.run = Some(run);
@@ -178,6 +183,9 @@ impl Labels {
         let mut run = self.run.ok_or(Reason::Acquiring)?;
         let Some(believed) = self.believed else {
             check_fit_to_count_from(&run, must_time_link)?;
+            if !checks::labels_agree_with_each_other(run.length.saturating_sub(run.contradicted_by)) {
+                return Err(Reason::Acquiring.into());
+            }
             self.believe(&run, Count::start(&run.latest));
             return Ok(());
         };

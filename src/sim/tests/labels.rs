@@ -52,6 +52,13 @@ fn the_label_after_an_impossible_one_does_not_help_to_start_the_count() {
 }
 
 #[test]
+fn first_labels_must_outnumber_the_ones_that_they_contradict() {
+    let mut run = Run::new(Novatel::broadcasting("TM1B"), passive());
+    run.quiet(2).play(4, |second| second.label_error = -1);
+    assert_eq!((run.first(), run.quiet(9).missing(12..15)), (None, vec![]));
+}
+
+#[test]
 fn a_jump_with_no_explanation_is_not_believed() {
     for error in [-1, 1, 18, 86_400] {
         let mut run = Run::new(m12(), EngineSettings::default());
