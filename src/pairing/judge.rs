@@ -19,7 +19,7 @@ impl Pairing {
         let fits = |edge: &Edge| {
             self.tracker.fits(&pulse_of(validated, *edge), is_alone) && !self.edges.ends_a_pulse(edge, shape)
         };
-        let rank = |edge: &Edge| (!self.tracker.fits_closely(&pulse_of(validated, *edge)), edge.at);
+        let rank = |edge: &Edge| (self.tracker.closeness(&pulse_of(validated, *edge)), edge.at);
         self.edges.in_second(validated.latest_pulse()).filter(fits).min_by_key(rank)
     }
 

@@ -75,6 +75,15 @@ pub struct Proposal {
     pub has_jumped: bool,
 }
 
+/// What it takes to explain a residual, the likeliest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Closeness {
+    UsualJitter,
+    RareJitter,
+    /// A shift, or a change of load.
+    BeyondJitter,
+}
+
 #[derive(Debug, Default)]
 pub struct PulseTracker {
     prediction: Option<Prediction>,
@@ -130,10 +139,14 @@ impl PulseTracker {
         (residual.seconds == 1 || can_coast) && is_near && !self.polarity_in_doubt
     }
 
-    /// Whether jitter alone explains the pulse's residual, with no shift or change of load.
-    pub fn fits_closely(&self, pulse: &Pulse) -> bool {
+    /// Ranks a pulse that fits.
+    pub fn closeness(&self, pulse: &Pulse) -> Closeness {
         let tolerance = self.latency.jitter_tolerance(pulse.least_tolerance());
-        self.residual(pulse).is_some_and(|residual| residual.size() <= tolerance)
+        match self.residual(pulse).map(|residual| residual.size()) {
+            Some(size) if size <= tolerance / 2.0 => Closeness::UsualJitter,
+            Some(size) if size <= tolerance => Closeness::RareJitter,
+            _ => Closeness::BeyondJitter,
+        }
     }
 
     /// Whether the pulse could be the predicted one, after a gap or a shift. This only chooses between edges.

@@ -13,6 +13,15 @@ fn strays_and_ringing_beside_the_real_pulse_cost_nothing() {
 }
 
 #[test]
+fn on_a_noisy_host_a_stray_that_barely_fits_is_not_preferred_to_the_pulse() {
+    let mut run = on(m12(), Host { jitter: 100_000.0, ..Host::reading(0) });
+    for _ in 0..10 {
+        run.quiet(60).play(1, |second| second.strays = vec![BILLION - 800_000]);
+    }
+    assert!(run.quiet(5).missing(20..615).len() < 10);
+}
+
+#[test]
 fn a_stray_in_place_of_the_pulse_is_not_served() {
     let mut run = Run::new(m12(), EngineSettings::default());
     run.quiet(10).play(50, |second| (second.no_pulse, second.strays) = (true, vec![30_000_000]));
