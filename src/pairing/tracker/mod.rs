@@ -75,11 +75,11 @@ pub struct Proposal {
     pub has_jumped: bool,
 }
 
-/// What it takes to explain a residual, the likeliest first.
+/// A residual beside the jitter, the likeliest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Closeness {
-    UsualJitter,
-    RareJitter,
+    Usual,
+    Rare,
     /// A shift, or a change of load.
     BeyondJitter,
 }
@@ -143,8 +143,8 @@ impl PulseTracker {
     pub fn closeness(&self, pulse: &Pulse) -> Closeness {
         let tolerance = self.latency.jitter_tolerance(pulse.least_tolerance());
         match self.residual(pulse).map(|residual| residual.size()) {
-            Some(size) if size <= tolerance / 2.0 => Closeness::UsualJitter,
-            Some(size) if size <= tolerance => Closeness::RareJitter,
+            Some(size) if size <= tolerance / 2.0 => Closeness::Usual,
+            Some(size) if size <= tolerance => Closeness::Rare,
             _ => Closeness::BeyondJitter,
         }
     }
