@@ -174,9 +174,7 @@ impl Fault {
             FaultKind::UtcUnknown(_) => second.utc_lags = true,
             FaultKind::StaleLeapCount => second.stale_count = Some(15),
             FaultKind::WrongLabel(by) => second.label_error = by,
-            FaultKind::ImpossibleLabel if during => {
-                second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) })
-            }
+            FaultKind::ImpossibleLabel if during => second.label = Some(impossible_label()),
             FaultKind::ImpossibleLabel => second.label_error = -1,
             FaultKind::PowerCycle if during => second.powered_off = true,
             FaultKind::PowerCycle => {
@@ -236,6 +234,11 @@ impl Fault {
             }
         }
     }
+}
+
+/// What the 256-week fault shows.
+pub fn impossible_label() -> Civil {
+    Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) }
 }
 
 fn pick_length(random: &mut Rng) -> i64 {

@@ -1,5 +1,5 @@
 use super::*;
-use crate::time::Civil;
+use crate::sim::faults::impossible_label;
 
 fn late(second: &mut Second) {
     second.latency += BILLION;
@@ -34,9 +34,7 @@ fn a_slow_log_under_a_second_is_served() {
 #[test]
 fn the_256_week_fault_costs_only_its_own_seconds() {
     let mut run = Run::new(m12(), EngineSettings::default());
-    run.quiet(10).play(1, |second| {
-        second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) })
-    });
+    run.quiet(10).play(1, |second| second.label = Some(impossible_label()));
     assert_eq!(run.play(1, |second| second.label_error = -1).quiet(8).missing(5..20), [10, 11, 12]);
 }
 
@@ -44,7 +42,7 @@ fn the_256_week_fault_costs_only_its_own_seconds() {
 fn the_label_after_an_impossible_one_does_not_help_to_start_the_count() {
     let mut run = Run::new(Novatel::broadcasting("TM1B"), passive());
     run.play(6, |second| match second.index {
-        1 | 3 => second.label = Some(Civil { hour: 62, minute: 28, second: 15, ..Civil::midnight(2003, 11, 29) }),
+        1 | 3 => second.label = Some(impossible_label()),
         2 | 4 | 5 => second.label_error = -1,
         _ => {}
     });
